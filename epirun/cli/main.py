@@ -127,11 +127,16 @@ def simulate(
 @_FORMAT
 @click.option("--check", is_flag=True, help="Exit with status 1 if the theory is rejected.")
 @click.option(
+    "--strict",
+    is_flag=True,
+    help="As --check, and exit with status 3 if a claim of yours is not settled.",
+)
+@click.option(
     "--tolerance",
     type=float,
-    default=0.02,
     metavar="X",
-    help="The relative difference that counts as close. Default: 0.02.",
+    help="The relative difference that counts as close. Default: 0.02. "
+    "If you give one, a limit that is close passes --check.",
 )
 @click.option(
     "--statistic",
@@ -141,13 +146,20 @@ def simulate(
     help="Also estimate this, as in 'p(final_size>100)' or quantiles. May be repeated.",
 )
 def summarize(
-    paths: Sequence[str], form: str, check: bool, tolerance: float, statistics: Sequence[str]
+    paths: Sequence[str],
+    form: str,
+    check: bool,
+    strict: bool,
+    tolerance: float | None,
+    statistics: Sequence[str],
 ) -> None:
     """Compare every run under PATH with theory."""
     summary = epirun.summarize(paths, tolerance=tolerance, statistics=statistics)
     click.echo(summary.format(form))
-    if check and not summary.passed:
+    if (check or strict) and not summary.passed:
         _stop("The check failed: the simulation rejects a prediction.", 1)
+    if strict and not summary.settled:
+        _stop("The check is undecided: a claim is neither confirmed nor rejected.", 3)
 
 
 @main.command()

@@ -19,7 +19,7 @@ def theory_from(
     source: str,
     columns: Sequence[str],
     n: int,
-    rate: float,
+    rate: float | None,
 ) -> Theory:
     """``values`` are by kind of reference, and then by statistic."""
     found: dict[tuple[str, str], Statistic] = {}
@@ -37,7 +37,7 @@ def theory_from(
         for key in usual
         if key not in named
     ]
-    return Theory({}, [*found.values(), *plain], rates=(rate,))
+    return Theory({}, [*found.values(), *plain], rates=(rate or 1.0,), is_rate_known=rate is not None)
 
 
 def _statistic(key: str, columns: Sequence[str], n: int) -> Statistic:

@@ -54,6 +54,8 @@ class Facts:
     paths: dict[str, str] = field(default_factory=dict)
     values: dict[str, dict[str, dict[str, float]]] = field(default_factory=dict)
     """By cell, kind of reference, and statistic."""
+    has_rate: bool = False
+    """Whether RATE was declared. A run that does not say so has a rate of 1 if it was not."""
 
 
 @cache
@@ -106,6 +108,7 @@ class Plugin(Model[Parameters]):
                 has_time,
                 whole(1, 1 << 15).at("BATCH", getattr(module, "BATCH", 256)),
                 POSITIVE.at("RATE", getattr(module, "RATE", 1)),
+                has_rate=hasattr(module, "RATE"),
             )
         return cls(facts, code)
 
@@ -171,9 +174,8 @@ class Plugin(Model[Parameters]):
     def theory(self, parameters: Parameters, options: Options) -> Theory:
         facts = self.facts
         values = facts.values.get(_cell_key(parameters), {})
-        return theory_from(
-            values, Path(facts.file).name, [*facts.columns], parameters.n, facts.rate
-        )
+        rate = facts.rate if facts.has_rate or facts.rate != 1 else None
+        return theory_from(values, Path(facts.file).name, [*facts.columns], parameters.n, rate)
 
 
 def _cell_key(parameters: Parameters) -> str:

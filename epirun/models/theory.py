@@ -136,6 +136,7 @@ class Theory:
     rates: tuple[float, ...] = (1.0,)
     """Estimates approach their limits like n ** -rates[0]. Any others are further orders.
     With none, a series in n does not approach the limit, and is not fitted."""
+    is_rate_known: bool = True
     densities: Mapping[str, Drawing] = field(default_factory=dict)
     """By outcome, where its limit is not the normal law of its mean and variance."""
     curves: Mapping[str, Drawing] = field(default_factory=dict)

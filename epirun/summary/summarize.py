@@ -43,6 +43,12 @@ class Summary:
         """As ``--check``: no fit contradicts, and no exact value or bound is rejected."""
         return not any(run.failures for run in self._runs)
 
+    @property
+    def settled(self) -> bool:
+        """As ``--strict``: each claim of the user's is either confirmed or rejected."""
+        fits = (fit for run in self._runs for fit in run.fits)
+        return all(f.verdict != "inconclusive" for f in fits if f.last.reference.kind == "claim")
+
     def format(self, format: str = "table") -> str:
         """The text of ``epirun summarize --format``: table, csv, json, markdown or latex."""
         if format == "table":
@@ -57,7 +63,7 @@ class Summary:
 def summarize(
     path: PathLike | Sequence[PathLike],
     *,
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | None = None,
     statistics: Sequence[str] = (),
 ) -> Summary:
     """Compare every run found under ``path``, or under several paths, with theory.
@@ -65,6 +71,7 @@ def summarize(
     A real difference from a limit counts as ``close`` if it is under ``tolerance``, as a share of
     the limit. ``statistics`` adds to the config's key of that name.
     """
+    tolerance = DEFAULT_TOLERANCE if tolerance is None else tolerance
     return Summary(summarize_runs(path, tolerance, statistics), tolerance)
 
 
