@@ -1,5 +1,6 @@
 """Small pieces of English that messages share."""
 
+import math
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -32,6 +33,18 @@ def duration(seconds: float) -> str:
 def number(value: float) -> str:
     """A number as a person would type it: 1000 and 0.3, not 1000.0 and 0.30000000000000004."""
     return str(value) if isinstance(value, int) else f"{value:.14g}"
+
+
+def rounded_up(value: float) -> float:
+    """To the next of 1, 1.5, 2, 3, 5 and 7 times a power of 10."""
+    power = math.floor(math.log10(value))
+    steps = (float(f"{digits}e{power}") for digits in (1, 1.5, 2, 3, 5, 7, 10))
+    return next(step for step in steps if step >= value)
+
+
+def population(n: float) -> str:
+    """A round size, as short as it can be typed."""
+    return f"{n:,.0f}" if n < 1e6 else f"{n:.3g}".replace("e+0", "e").replace("e+", "e")
 
 
 def bracketed(divisor: str) -> str:

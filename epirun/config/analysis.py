@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from epirun.fields.formula import FORMULA
 from epirun.fields.numbers import POSITIVE
-from epirun.fields.reader import TEXT, Reader, Types, choice, list_of, one_or_more
+from epirun.fields.reader import FLAG, TEXT, Reader, Types, choice, list_of, one_or_more
 from epirun.fields.section import Section, nested
 
 FIGURES = {
@@ -45,6 +45,8 @@ class Claim(Section):
     """What the summary calls it."""
     given: Annotated[str | None, _GIVEN] = None
     """all or major. Default: as the model's own theory for that statistic, else all."""
+    exact: Annotated[bool, FLAG] = False
+    """Whether it holds at every n, and not only in the limit. It is then tested in each cell."""
 
 
 class Request(Section):

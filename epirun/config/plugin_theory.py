@@ -28,7 +28,7 @@ def theory_from(
         for key, value in values.get(kind, {}).items():
             statistic = _statistic(key, columns, n)
             statistic = found.get((statistic.name, statistic.given), statistic)
-            references = [*statistic.references, Reference(kind, source, value)]
+            references = [*statistic.references, Reference(kind, source, value, is_users=True)]
             found[statistic.name, statistic.given] = replace(statistic, references=references)
     named = {name for name, _ in found}
     usual = ["p_major" if name == "major" else f"mean({name})" for name in columns]
@@ -37,7 +37,9 @@ def theory_from(
         for key in usual
         if key not in named
     ]
-    return Theory({}, [*found.values(), *plain], rates=(rate or 1.0,), is_rate_known=rate is not None)
+    return Theory(
+        {}, [*found.values(), *plain], rates=(rate or 1.0,), is_rate_known=rate is not None
+    )
 
 
 def _statistic(key: str, columns: Sequence[str], n: int) -> Statistic:

@@ -9,7 +9,7 @@ from epirun.config.experiment import Cell, Experiment
 from epirun.config.statistics import find_statistic
 from epirun.errors import Invalid, KeyPath
 from epirun.fields.formula import evaluate
-from epirun.models.theory import Reference, Theory
+from epirun.models.theory import Reference, Statistic, Theory, TooSmall
 
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
@@ -35,13 +35,14 @@ def cell_theory(experiment: Experiment, cell: Cell, *, strict: bool = False) -> 
                 raise invalid.under(*at, "statistic") from None
             continue
         found = statistics.get((found.name, found.given), found)
-        try:
-            added = [_claimed(request, values)] if isinstance(request, Claim) else []
-        except Invalid as invalid:
-            if strict:
-                raise invalid.under(*at, "value") from None
-            assert isinstance(request, Claim)
-            added = [Reference("claim", request.label, None, invalid.cause.removesuffix("."))]
+        added = []
+        if isinstance(request, Claim):
+            try:
+                added = [_claimed(request, None if power else found, theory, values)]
+            except Invalid as invalid:
+                if strict:
+                    raise invalid.under(*at, "value") from None
+                added = [replace(_bare(request), untested=invalid.cause.removesuffix("."))]
         if power:
             found = replace(found, exponents=[*(found.exponents or ()), *added])
         else:
@@ -65,8 +66,26 @@ def _requests(
         yield ("precision",), analysis.precision
 
 
-def _claimed(claim: Claim, values: dict[str, float]) -> Reference:
-    return Reference("claim", claim.label, evaluate(claim.value, values))
+def _bare(claim: Claim) -> Reference:
+    return Reference(
+        "claim", claim.label, None, is_users=True, formula=claim.value, claims_every_n=claim.exact
+    )
+
+
+def _claimed(
+    claim: Claim, statistic: Statistic | None, theory: Theory, values: dict[str, float]
+) -> Reference:
+    """A claim about a limit is tested at the same sizes as the model's own limit would be."""
+    if claim.exact and statistic is None:
+        raise Invalid("an exponent has no value at one n.", "Remove 'exact'.")
+    reference = replace(_bare(claim), value=evaluate(claim.value, values))
+    if claim.exact:
+        return reference
+    own = statistic.limit if statistic else None
+    if own is None or own.is_users:
+        return replace(reference, untested=theory.too_small)
+    too_small = own.untested if isinstance(own.untested, TooSmall) else ""
+    return replace(reference, untested=too_small, rounding=own.rounding)
 
 
 def formula_values(cell: Cell, theory: Theory) -> dict[str, float]:

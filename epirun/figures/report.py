@@ -18,11 +18,13 @@ from epirun.figures.view import RunView
 from epirun.store.load import PathLike
 from epirun.store.manifest import common_parameters
 from epirun.summary import phrases
+from epirun.summary.conclusion import conclusion
 from epirun.summary.rows import RunSummary
-from epirun.summary.summarize import DEFAULT_TOLERANCE, summarize_runs
+from epirun.summary.summarize import summarize_runs
 from epirun.summary.tables import Table
 
 _MOST_ROWS = 3000
+_FIT_HEADER = (*phrases.FIT_HEADER, "bound", "from n", "verdict")
 
 
 def report(path: PathLike, *, out: PathLike | None = None) -> Path:
@@ -39,10 +41,7 @@ def report(path: PathLike, *, out: PathLike | None = None) -> Path:
 
 def _section(run: RunSummary) -> dict[str, Any]:
     manifest = run.run.manifest
-    experiment, tested = (
-        manifest.experiment,
-        any(row.verdict != "untested" for row in run.comparisons),
-    )
+    experiment = manifest.experiment
     comparisons = [
         (
             row.statistic.headline or row.fails_check,
@@ -58,13 +57,15 @@ def _section(run: RunSummary) -> dict[str, Any]:
     ]
     fits = [
         (
-            fit.last.statistic.headline or fit.verdict == "contradicts",
+            fit.is_notable,
             [
                 fit.description,
                 *phrases.fit_cells(fit),
+                phrases.bound(fit),
+                phrases.usable_from(fit),
                 fit.verdict,
                 fit.last.reference.source,
-                fit.note,
+                run.note(fit),
             ],
         )
         for fit in run.fits
@@ -72,12 +73,13 @@ def _section(run: RunSummary) -> dict[str, Any]:
     return {
         "name": run.name,
         "model": experiment.model,
-        "outcome": "rejected" if run.failures else "passed" if tested else "untested",
-        "conclusion": phrases.conclusion(run, DEFAULT_TOLERANCE),
+        "outcome": _outcome(run),
+        "conclusion": conclusion(run),
+        "assumption": phrases.assumption(run.fits),
         "size": phrases.size_of(run),
         "missing": run.missing,
         "tables": [
-            ("Extrapolated to an infinite population", phrases.FIT_HEADER, fits),
+            ("Extrapolated to an infinite population", _FIT_HEADER, fits),
             ("Each cell against theory", phrases.COMPARISON_HEADER, comparisons),
         ],
         "figures": list(_figures(run)),
@@ -86,6 +88,14 @@ def _section(run: RunSummary) -> dict[str, Any]:
         ),
         "versions": manifest.versions,
     }
+
+
+def _outcome(run: RunSummary) -> str:
+    if run.failures:
+        return "rejected"
+    if not run.is_settled:
+        return "unsettled"
+    return "passed" if any(row.verdict != "untested" for row in run.comparisons) else "untested"
 
 
 def _figures(run: RunSummary) -> Iterator[dict[str, Any]]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epirun.maths.arrays import Bools, Complexes, Floats, Ints
+from epirun.maths.cumulants import ORDERS
 from epirun.maths.offspring import Offspring
 
 CRITICAL_MARGIN = 1e-9
@@ -93,12 +94,18 @@ def progeny_law(offspring: Offspring, ancestors: Ints) -> Floats:
     return np.clip(coefficients[:terms] / radius ** np.arange(terms), 0, 1)
 
 
-def progeny_moments(offspring: Offspring, ancestors: Ints) -> tuple[float, float]:
-    """Mean and variance of all descendants. Every type they can have must be subcritical."""
-    reached = Structure.of(offspring.mean()).reached_from(ancestors > 0)
-    mean = offspring.mean()[np.ix_(reached, reached)]
-    mixing = offspring.excess()[np.ix_(reached, reached, reached)]
-    ever_born = np.linalg.inv(np.eye(len(mean)) - mean)
-    family = ever_born.sum(axis=1)
-    variances = ever_born @ (mean @ family**2 + mixing @ family @ family)
-    return float(ancestors[reached] @ (family - 1)), float(ancestors[reached] @ variances)
+def progeny_cumulants(offspring: Offspring, ancestors: Ints) -> Floats:
+    """Of the number of descendants. Every type they can have must be subcritical.
+
+    A family is one person plus the children's families, so each order is linear in itself,
+    given the lower ones.
+    """
+    mean = offspring.mean()
+    reached = Structure.of(mean).reached_from(ancestors > 0)
+    ever_born = np.linalg.inv(np.eye(reached.sum()) - mean[np.ix_(reached, reached)])
+    family = np.zeros((len(mean), ORDERS))
+    family[reached, 0] = ever_born.sum(axis=1)
+    for order in range(1, ORDERS):
+        family[reached, order] = ever_born @ offspring.compound(family)[reached, order]
+    family[reached, 0] -= 1
+    return np.asarray(ancestors @ family)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epirun.maths.arrays import Floats
+from epirun.maths.cumulants import to_cumulants, to_moments
 from epirun.maths.distributions import Atoms
 from epirun.maths.random_vectors import Rows
 
@@ -30,6 +31,10 @@ class Brood(ABC):
     @abstractmethod
     def any_marked(self, chance: Floats) -> tuple[float, Floats]:
         """1 - generating(1 - chance), accurate for small chances, and its gradient."""
+
+    @abstractmethod
+    def compound(self, marks: Floats) -> Floats:
+        """The cumulants of a sum over the children, from those of each type's term."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +58,9 @@ class MixedPoisson(Brood):
         exposure = self.means @ chance
         slope = (self.weights * np.exp(-exposure)) @ self.means
         return float(self.weights @ -np.expm1(-exposure)), slope
+
+    def compound(self, marks: Floats) -> Floats:
+        return to_cumulants(self.weights @ to_moments(self.means @ to_moments(marks)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +87,10 @@ class Scattered(Brood):
         slope = (weights * values) @ np.exp(np.maximum(values - 1, 0) * log_unmarked)
         return float(weights @ -np.expm1(values * log_unmarked)), slope * self.chances
 
+    def compound(self, marks: Floats) -> Floats:
+        one_child = to_cumulants(self.chances @ to_moments(marks))
+        return to_cumulants(self.count.weights @ to_moments(np.outer(self.count.values, one_child)))
+
 
 @dataclass(frozen=True, eq=False)
 class Offspring:
@@ -101,6 +113,9 @@ class Offspring:
 
     def excess(self) -> Floats:
         return np.array([sum(brood.excess() for brood in row) for row in self.broods])
+
+    def compound(self, marks: Floats) -> Floats:
+        return np.array([sum(brood.compound(marks) for brood in row) for row in self.broods])
 
     def generating(self, s: NDArray[Any]) -> NDArray[Any]:
         """Column i is a type-i parent's generating function at each row of ``s``."""

@@ -81,6 +81,29 @@ class Renewal:
         left, right = (np.abs(vectors[:, values.real.argmax()]) for values, vectors in pairs)
         return left / left.sum(), right
 
+    @cached_property
+    def settling_exponent(self) -> float:
+        """The early outbreak forgets its start like (its size) ** -this.
+
+        That is slow if generations stay in step, or if groups that seldom meet grow at like rates.
+        Either shows as a second root of the characteristic equation whose real part is near the
+        growth rate. Roots are sought where an eigenvalue, at rate + i frequency, comes nearest 1.
+        """
+        rate = self.growth_rate
+        decay = np.log(spectral_radius(self.discounted(rate * (1 - 1e-4)))) / 1e-4
+        generation = decay / rate
+        lags = generation / 100 * np.arange(2000)
+        weights = np.array([source.ages.weights(lags[1], len(lags)) for source in self.sources])
+        frequencies = np.arange(0, 8 * np.pi, 0.3) / generation
+        transforms = weights @ np.exp(-np.outer(lags, rate + 1j * frequencies))
+        values = np.linalg.eigvals(self._kinds.T @ (transforms.T[:, :, None] * self._means))
+        logs = np.log(values + 1e-100)
+        nearest = np.take_along_axis(logs, np.abs(logs).argsort(axis=1), axis=1)
+        distance = np.abs(nearest[:, 0])
+        dips = (distance[1:-1] < distance[:-2]) & (distance[1:-1] <= distance[2:])
+        gaps = -np.append(nearest[0, 1:], nearest[1:-1, 0][dips]).real
+        return float(max(gaps.min(initial=np.inf) / decay, 1e-3))
+
     def solve(self, step: float) -> Trajectory:
         """By the trapezoid rule, whose error is of order ``step``^2, in units of 1 / growth rate.
 

@@ -65,6 +65,7 @@ class Alignment:
     curves: Curves
     times: Sequence[float]
     n: int
+    rates: tuple[float, ...]
 
     def variable(self, column: str, offset: float) -> Variable:
         """The stored value nearest that time, carried the rest of the way along the limit curve.
@@ -96,7 +97,13 @@ class Alignment:
             for offset in offsets:
                 variable = self.variable(column, offset)
                 found = references(lambda at, c=column, u=offset: float(at.at(c, u)))  # type: ignore[misc]
-                yield Statistic(f"mean({variable.name})", (variable,), "major", self.n, "n", found)
+                yield self.mean(variable, offset, found)
+
+    def mean(self, variable: Variable, offset: float, references: Sequence[Reference]) -> Statistic:
+        name, scale = f"mean({variable.name})", (self.n, "n")
+        return Statistic(
+            name, (variable,), "major", *scale, references, rates=self.rates, after_origin=offset
+        )
 
     def gap(self, columns: Sequence[str], source: str, untested: str) -> Statistic:
         """A run's largest distance from the limit over all stored times, as a share of n."""

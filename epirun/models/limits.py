@@ -8,6 +8,7 @@ import numpy as np
 from epirun.maths import branching
 from epirun.maths.arrays import Floats, Ints
 from epirun.maths.branching import Structure
+from epirun.maths.cumulants import ORDERS, to_moments
 from epirun.maths.final_size import FinalSize
 from epirun.maths.offspring import Offspring
 from epirun.models.parameters import Population
@@ -46,6 +47,22 @@ class Limits:
     @property
     def attack_rate(self) -> float:
         return float(self.final_size.infected.sum())
+
+    @property
+    def cases(self) -> Floats:
+        """All who pass infection on in a major outbreak, by type, divided by n."""
+        return self.final_size.infected + self.final_size.seeded
+
+    @cached_property
+    def contact_moments(self) -> Floats:
+        """The first four moments of each case's number of contacts, summed, and divided by n."""
+        counted = np.tile(np.eye(ORDERS)[0], (len(self.shares), 1))
+        return self.cases @ to_moments(self.offspring.compound(counted))
+
+    @cached_property
+    def progeny_cumulants(self) -> Floats:
+        """Of the cases after the first ones, in an outbreak that must die out."""
+        return branching.progeny_cumulants(self.offspring, self.first_cases)
 
     @cached_property
     def covariance(self) -> Floats:

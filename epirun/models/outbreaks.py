@@ -1,5 +1,6 @@
 """What theory says of minor and major outbreaks, and when a cell cannot test it."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from epirun.maths import branching
+from epirun.models import onset
 from epirun.models.limits import Limits
 from epirun.models.theory import (
     Columns,
@@ -16,14 +18,13 @@ from epirun.models.theory import (
     Reference,
     Statistic,
     Theory,
+    TooSmall,
     Variable,
     covariances,
 )
 
 L = TypeVar("L", bound=Limits)
 FINAL_SIZE = Variable.column("final_size")
-_SEPARATION = 4
-"""Standard deviations that a major outbreak's mean must lie above the threshold."""
 
 
 class Sources(NamedTuple):
@@ -47,6 +48,8 @@ class Outbreaks(Generic[L]):
     """The same, with the offspring law of this n, where the limit is approached slowly."""
     no_limit: str = ""
     """Why ``limits`` only stands in for a limit that does not exist."""
+    far_from_limit: str = ""
+    """Why only ``finite`` describes this n."""
 
     @property
     def given(self) -> Given:
@@ -63,7 +66,8 @@ class Outbreaks(Generic[L]):
     def theory(self, spread: Sequence[Statistic] | None = None) -> Theory:
         """``spread`` replaces the variances and covariances of the final sizes."""
         limits, sources, n = self.limits, self.sources, self.limits.population.n
-        constants = {"r0": self._references(sources.r0, lambda at: at.r0, "")[0]}
+        r0 = self._references(sources.r0, lambda at: at.r0, "")[0]
+        constants = {"r0": replace(r0, untested=self.no_limit)}
         if self.finite:
             constants["r0_at_n"] = Reference("finite_n", sources.r0, self.finite.r0)
         columns = ["final_size", *limits.population.by_type("final_size")]
@@ -72,8 +76,11 @@ class Outbreaks(Generic[L]):
         rates += [self._attack_rate(index) for index in range(len(columns) - 1)]
         if spread is None:
             spread = covariances(columns, self.given, n, self._covariance, columns[:1])
+        spread = self._with_own_spreads(spread, columns)
+        too_small = self.untested if self.can_take_off else self._why_not_dying
+        base = Theory(constants, [], too_small=too_small if isinstance(too_small, TooSmall) else "")
         if limits.seeded is not None:
-            return Theory(constants, [*rates, *spread, *means])
+            return replace(base, statistics=[*rates, *spread, *means])
 
         small, law = self._minor_outbreaks()
         chance = Statistic(
@@ -85,14 +92,15 @@ class Outbreaks(Generic[L]):
         )
         if not self.can_take_off:
             unseen = [replace(statistic, headline=False) for statistic in rates]
-            return Theory(constants, [*self._dying_outbreak(), chance, *unseen, *small], [law])
+            dying = self._dying_outbreak()
+            return replace(base, statistics=[*dying, chance, *unseen, *small], laws=[law])
         overall = self.predict(sources.size, lambda at: at.p_major * at.attack_rate)
         mean = Statistic("mean(final_size)", (FINAL_SIZE,), "all", n, "n", overall)
-        return Theory(constants, [chance, *rates, *spread, *means, mean, *small], [law])
+        return replace(base, statistics=[chance, *rates, *spread, *means, mean, *small], laws=[law])
 
     def predict(self, source: str, value: Callable[[L], float]) -> list[Reference]:
         """References for a statistic of major outbreaks."""
-        return self._references(source, value, self.untested)
+        return self._references(source, value, self.untested_at_n)
 
     def printed(self, source: str, value: Callable[[L], float]) -> Reference:
         """A misprinted formula, for contrast."""
@@ -109,35 +117,56 @@ class Outbreaks(Generic[L]):
         )
         if self.no_limit:
             return [Reference("limit", source, None, self.no_limit), *finite]
-        nominal = float(value(self.limits))
+        nominal, untested = float(value(self.limits)), onset.latest(untested, self.far_from_limit)
         rounding = 0.0 if untested else float(value(self.rounded)) - nominal
         return [Reference("limit", source, nominal, untested, rounding=rounding), *finite]
 
-    @cached_property
-    def _crowded(self) -> str:
-        """Why the start is not like a branching process."""
-        population = self.limits.population
-        if not (self.limits.random_types or population.sizes.all()):
-            return "n is so small that a type has nobody in it"
-        many = self.limits.seeded is None and self.limits.first_cases.sum() > population.n / 10
-        return "the first cases are over a tenth of n" if many else ""
+    @property
+    def untested(self) -> str:
+        """Why this cell cannot test a limit of major outbreaks."""
+        return onset.latest(self.untested_at_n, self.far_from_limit)
 
     @cached_property
-    def untested(self) -> str:
+    def untested_at_n(self) -> str:
+        """The same, for the values of ``finite``."""
         limits = self.limits
         if not self.can_take_off:
             subject = "the first cases' R0" if limits.structure.supercritical.any() else "R0"
             return f"{subject} is at most 1, so no outbreak is major"
-        if not np.array_equal(limits.final_size.infected > 0, self.rounded.final_size.infected > 0):
-            return "n is so small that rounding to whole people changes who can be infected"
-        if self._crowded or limits.seeded is not None:
-            return self._crowded
-        if self.has_random_limit:
+        if limits.seeded is None and self.has_random_limit:
             return "separate groups of types can each sustain an outbreak, so the limit is random"
-        enough = limits.covariance[0, 0] * (2 * _SEPARATION / limits.attack_rate) ** 2
-        if limits.population.n < enough:
-            return f"minor and major outbreaks overlap below n = {float(f'{enough:.2g}'):,.0f}"
-        return ""
+        if not np.array_equal(limits.final_size.infected > 0, self.rounded.final_size.infected > 0):
+            reason = "n is so small that rounding to whole people changes who can be infected"
+            return TooSmall(reason, 10 * limits.population.n)
+        return onset.latest(
+            onset.crowded(limits),
+            onset.overlapping(limits) if limits.seeded is None else onset.few_seeds(limits),
+            onset.saturated(limits),
+            onset.weakly_linked(limits),
+        )
+
+    def _with_own_spreads(
+        self, covariances: Sequence[Statistic], sizes: Sequence[str]
+    ) -> Sequence[Statistic]:
+        """An estimate of a variance is the noisier, the more it hangs on a few cases."""
+        limits = self.limits
+        if self.untested or self.no_limit:
+            return covariances
+        _, second, _, fourth = limits.contact_moments
+        means = dict(zip(sizes, [limits.attack_rate, *limits.final_size.infected], strict=False))
+        value = {each.variables: each.references[0].value or 0.0 for each in covariances}
+
+        def kurtosis(x: Variable) -> float:
+            """The excess: from cases with many contacts, and from large clusters of cases."""
+            mean = means.get(x.name)
+            clusters = 15 * value[x, x] / mean**2 if mean else 0.0
+            return float((fourth / second**2 if second else 0.0) + clusters) / limits.population.n
+
+        def spread(x: Variable, y: Variable) -> float:
+            excess = math.sqrt(abs(kurtosis(x) * kurtosis(y)))
+            return math.sqrt(abs(value[x, x] * value[y, y]) * (1 + excess) + value[x, y] ** 2)
+
+        return [replace(each, spread=spread(*each.variables)) for each in covariances]
 
     def _covariance(self, i: int, j: int) -> list[Reference]:
         return self.predict(self.sources.variance, lambda at: at.covariance[i, j])
@@ -169,7 +198,7 @@ class Outbreaks(Generic[L]):
         return int(self.limits.first_cases.sum()) if self.counts_first_cases else 0
 
     def _minor_outbreaks(self) -> tuple[list[Statistic], Law]:
-        least, untested = self._least_size, self.no_limit or self._crowded
+        least, untested = self._least_size, self.no_limit or onset.crowded(self.limits)
         chances = branching.progeny_law(self.limits.offspring, self.limits.first_cases)
 
         def chance_of(size: int) -> Statistic:
@@ -185,27 +214,41 @@ class Outbreaks(Generic[L]):
         law = Law(f"law(min(final_size,{cap}))", capped, whole, reference, least=least)
         return [chance_of(least + k) for k in range(3)], law
 
-    def _dying_outbreak(self) -> list[Statistic]:
-        """The mean and variance of an outbreak that must die out. They need no scaling."""
-        source, untested = self.sources.minor, self._crowded
-
+    @cached_property
+    def _fastest_growth(self) -> float:
         def growth(at: L) -> float:
             return float(at.structure.growth[at.structure.reached_from(at.first_cases > 0)].max())
 
-        def moment(order: int) -> list[Reference]:
-            def value(at: L) -> float:
-                descendants = branching.progeny_moments(at.offspring, at.first_cases)[order]
-                return descendants + (0 if order else self._least_size)
+        return max(growth(at) for at in (self.limits, self.rounded, self.finite) if at)
 
-            if fastest > 1 - branching.CRITICAL_MARGIN:
-                return [Reference("limit", source, None, "at R0 = 1 the limit is infinite")]
-            return self._references(source, value, untested)
+    @property
+    def _dies_quickly(self) -> bool:
+        return self._fastest_growth <= 1 - branching.CRITICAL_MARGIN
 
-        fastest = max(growth(at) for at in (self.limits, self.rounded, self.finite) if at)
-        # Depletion matters once an outbreak's typical reach, (1 - R0)^-2, nears n^(2/3).
-        if self.limits.population.n * (1 - fastest) ** 3 < _SEPARATION:
-            untested = untested or "R0 is too close to 1 for this n"
+    @cached_property
+    def _why_not_dying(self) -> str:
+        """Why this cell cannot test the moments of an outbreak that must die out."""
+        if not self._dies_quickly:
+            if self.limits.r0 > 1 - branching.CRITICAL_MARGIN:
+                return "at R0 = 1 the limit is infinite"
+            reason = "at this n, R0 is not below 1"
+            return self.far_from_limit or TooSmall(reason, 10 * self.limits.population.n)
+        depleted = onset.depleted(self.limits, self._fastest_growth)
+        return onset.latest(onset.crowded(self.limits), depleted)
+
+    def _dying_outbreak(self) -> list[Statistic]:
+        """The mean and variance of an outbreak that must die out. They need no scaling."""
+        source, untested = self.sources.minor, self._why_not_dying
+        mean = Statistic("mean(final_size)", (FINAL_SIZE,), headline=True)
+        variance = Statistic("var(final_size)", (FINAL_SIZE,) * 2, headline=True)
+        if not self._dies_quickly:
+            unknown = [Reference("limit", source, None, untested)]
+            return [replace(each, references=unknown) for each in (mean, variance)]
+        least, (_, second, _, fourth) = self._least_size, self.limits.progeny_cumulants
+        means = self._references(source, lambda at: at.progeny_cumulants[0] + least, untested)
+        variances = self._references(source, lambda at: at.progeny_cumulants[1], untested)
+        spread = None if untested else math.sqrt(max(fourth + 2 * second**2, 0))
         return [
-            Statistic("mean(final_size)", (FINAL_SIZE,), references=moment(0), headline=True),
-            Statistic("var(final_size)", (FINAL_SIZE,) * 2, references=moment(1), headline=True),
+            replace(mean, references=means),
+            replace(variance, references=variances, spread=spread),
         ]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +32,17 @@ class Variable:
         return cls(f"{name}@{times[index]:.6g}", lambda columns: columns[name][:, index])
 
 
+class TooSmall(str):
+    """A reason not to test a limit that a larger n would remove."""
+
+    least_n: float
+
+    def __new__(cls, reason: str, least_n: float = math.inf) -> Self:
+        made = super().__new__(cls, reason)
+        made.least_n = least_n
+        return made
+
+
 @dataclass(frozen=True)
 class Reference:
     """One prediction for a statistic."""
@@ -45,14 +56,22 @@ class Reference:
     """The value's own error, if it was simulated."""
     rounding: float = 0.0
     """How far rounding to whole people moves the value. It is erratic in n, so fits remove it."""
-    spread: float | None = None
-    """The standard deviation that one replicate adds to the estimate, if it is known exactly."""
     for_contrast: Literal["", "print", "conjecture"] = ""
     """A misprinted formula or an unproved one. Its rejection fails no check."""
     side: Literal[-1, 0, 1] = 0
     """For a bound: 1 if the statistic is at most the value, -1 if it is at least."""
     slack: float = 0.0
     """For a bound on a limit: how far beyond it the bias at this n may take the mean."""
+    is_users: bool = False
+    """A claim in the config, or a plug-in's formula."""
+    formula: str = ""
+    """A claim's value, as it was written."""
+    claims_every_n: bool = False
+
+    @property
+    def is_binding(self) -> bool:
+        """Whether it holds at this very n, so that no difference is small enough to excuse."""
+        return self.kind in ("exact", "bound") or self.claims_every_n
 
 
 @dataclass(frozen=True)
@@ -71,6 +90,9 @@ class Statistic:
     """The variable is 0 or 1, so the test can be exact."""
     size: float | None = None
     """What the tolerance is a share of, where the predicted value is no guide."""
+    spread: float | None = None
+    """The standard deviation that one replicate adds to the estimate, rare outcomes included.
+    It is 0 where theory says only that there are no such outcomes."""
     rates: tuple[float, ...] = ()
     """In place of the theory's."""
     is_fitted: bool = True
@@ -78,6 +100,18 @@ class Statistic:
     """The level, if the statistic is a quantile of its variable and not the mean."""
     exponents: Sequence[Reference] | None = None
     """If not None, its power of n is fitted, and compared with these."""
+    after_origin: float | None = None
+    """For a point on an aligned path: how long after the theory's ``time_origin`` it comes."""
+
+    @property
+    def hangs_on_threshold(self) -> bool:
+        """Whether it depends on which outbreaks count as major."""
+        return self.given == "major" or self.variables[0].name == "major"
+
+    @property
+    def limit(self) -> Reference | None:
+        """The model's own."""
+        return next((each for each in self.references if each.kind == "limit"), None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +171,8 @@ class Theory:
     """Estimates approach their limits like n ** -rates[0]. Any others are further orders.
     With none, a series in n does not approach the limit, and is not fitted."""
     is_rate_known: bool = True
+    too_small: str = ""
+    """Why this n says nothing of any limit, even of a statistic that has no theory."""
     densities: Mapping[str, Drawing] = field(default_factory=dict)
     """By outcome, where its limit is not the normal law of its mean and variance."""
     curves: Mapping[str, Drawing] = field(default_factory=dict)

@@ -2,20 +2,33 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from epirun.config.experiment import Cell
 from epirun.models.theory import Reference, Statistic
 from epirun.summary import estimates
-from epirun.summary.estimates import Estimate, Test
+from epirun.summary.estimates import NUMERICAL_ERROR, Estimate, Test
 from epirun.summary.results import CellResult
 
 FALSE_ALARM_RATE = 1e-3
 """The chance that a run with true, exact theory has any rejection in one of its tables."""
-BINDING = ("exact", "bound")
-"""The references that hold at every n, so that no difference is small enough to excuse."""
 NO_THEORY = Reference("none", "", None, "there is no theory for it")
+
+
+class Tolerance(NamedTuple):
+    share: float = 0.02
+    is_given: bool = False
+    """Whoever sets a tolerance accepts the real differences that are inside it."""
+
+
+class Distance(NamedTuple):
+    """From a reference to the nearest and the furthest point of an interval, as its shares."""
+
+    least: float
+    most: float
+    is_absolute: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,14 +41,40 @@ class Comparison:
     verdict: str = "untested"
 
     @property
+    def _is_zero(self) -> bool:
+        noise = 0.0 if self.reference.is_users else NUMERICAL_ERROR
+        return not self.statistic.size and abs(self.reference.value or 0.0) <= noise
+
+    @property
     def size(self) -> float:
-        """What the tolerance is a share of."""
-        return self.statistic.size or abs(self.reference.value or 0.0)
+        """What the tolerance is a share of. For a reference of 0 the tolerance is absolute."""
+        return 1.0 if self._is_zero else self.statistic.size or abs(self.reference.value or 0.0)
+
+    @property
+    def numerical_error(self) -> float:
+        return NUMERICAL_ERROR * max(abs(self.reference.value or 0.0), 1e-3)
+
+    def distance(self, low: float, high: float) -> Distance:
+        value, size = self.reference.value or 0.0, self.size
+        least, most = max(low - value, value - high, 0.0), max(high - value, value - low)
+        return Distance(least / size, most / size, self._is_zero)
+
+    def over_claim(self) -> "Comparison":
+        """Divided by a claim that changes with n, so that a true claim's limit is 1."""
+        claimed = self.reference.value
+        statistic = replace(self.statistic, scale="claim", size=None, is_proportion=False)
+        if not claimed:
+            test = Test(untested=self.test.untested or "the claim is 0 there")
+            reference = replace(self.reference, value=1.0, untested=test.untested)
+            return Comparison(self.cell, statistic, reference, self.estimate, test)
+        reference = replace(self.reference, value=1.0, rounding=self.reference.rounding / claimed)
+        found = self.estimate.times(1 / claimed)
+        return replace(self, statistic=statistic, reference=reference, estimate=found)
 
     @property
     def fails_check(self) -> bool:
-        is_binding = self.reference.kind in BINDING and not self.reference.for_contrast
-        return is_binding and self.verdict == "differs"
+        counts = self.reference.is_binding and not self.reference.for_contrast
+        return counts and self.verdict == "differs"
 
 
 def compare(results: Sequence[CellResult], tolerance: float) -> list[Comparison]:
@@ -45,7 +84,7 @@ def compare(results: Sequence[CellResult], tolerance: float) -> list[Comparison]
     for index, rejected in zip(tested, estimates.holm(p_values, FALSE_ALARM_RATE), strict=True):
         row = rows[index]
         gap = abs((row.estimate.value or 0.0) - (row.reference.value or 0.0))
-        is_small = row.reference.kind not in BINDING and gap <= tolerance * row.size
+        is_small = not row.reference.is_binding and gap <= tolerance * row.size
         verdict = "agrees" if not rejected else "close" if is_small else "differs"
         rows[index] = replace(row, verdict=verdict)
     return rows
@@ -54,12 +93,16 @@ def compare(results: Sequence[CellResult], tolerance: float) -> list[Comparison]
 def _unjudged(result: CellResult, tolerance: float) -> Iterator[Comparison]:
     cell, tally, overlap = result.cell, result.tally, result.overlap(tolerance)
     for statistic in result.theory.statistics:
-        found = estimates.estimate(statistic, tally)
+        found = estimates.estimate(statistic, tally, result.setting)
         noun = "major outbreak" if statistic.given == "major" else "replicate"
+        unclear = overlap if statistic.hangs_on_threshold else ""
+        uncovered = result.uncovered(statistic)
         for reference in statistic.references or [NO_THEORY]:
             test = estimates.test(found, reference, noun)
-            if overlap and statistic.given == "major" and reference.kind != "exact":
-                test = Test(untested=test.untested or overlap)
+            if reference.value is not None and not reference.untested and uncovered:
+                test = Test(untested=uncovered)
+            elif unclear and reference.kind != "exact" and not reference.claims_every_n:
+                test = Test(untested=test.untested or unclear)
             yield Comparison(cell, statistic, reference, found, test)
     for law, histogram in tally.histograms.items():
         found, test = estimates.test_law(histogram, law)

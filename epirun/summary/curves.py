@@ -1,4 +1,4 @@
-"""Weighted least squares of estimates on powers of n."""
+"""Weighted least squares of estimates on powers of n: a best guess, and the lines in figures."""
 
 import math
 from collections.abc import Sequence
@@ -9,12 +9,11 @@ from scipy import special
 
 from epirun.maths.arrays import Floats
 
-FEWEST_SIZES = 3
-LACK_OF_FIT = 0.01
+_LACK_OF_FIT = 0.01
 """The p-value below which a curve does not fit."""
 
 
-def orders(rates: Sequence[float]) -> Floats:
+def _orders(rates: Sequence[float]) -> Floats:
     """The three slowest powers among the rates and their products."""
     sums = {round(a + b + c, 9) for a in rates for b in (0, *rates) for c in (0, *rates)}
     return np.array(sorted(sums)[:3])
@@ -32,19 +31,10 @@ class Curve:
     p_fit: float
 
     @classmethod
-    def to_limit(cls, n: Floats, y: Floats, errors: Floats, rates: Floats) -> "Curve":
-        """y = limit + sum of c_k (n / smallest) ** -rates[k]."""
-        return cls._fitted(n, y, errors, rates, is_power=False)
-
-    @classmethod
-    def power(cls, n: Floats, y: Floats, errors: Floats, rates: Floats) -> "Curve":
-        """The same plus exponent * log(n / smallest), for y a logarithm."""
-        return cls._fitted(n, y, errors, rates, is_power=True)
-
-    @classmethod
-    def _fitted(
+    def fitted(
         cls, n: Floats, y: Floats, errors: Floats, rates: Floats, *, is_power: bool
     ) -> "Curve":
+        """y = limit + sum of c_k (n / smallest) ** -rates[k], and for a power b log(n) too."""
         design = _design(n / n[0], rates, is_power) / errors[:, None]
         lengths = np.linalg.norm(design, axis=0)
         inverse = np.linalg.pinv(design / lengths, rcond=0) / lengths[:, None]
@@ -73,11 +63,50 @@ class Curve:
     def at(self, n: Floats) -> Floats:
         return _design(n / self.smallest, self.rates, self.is_power) @ self.coefficients
 
-    def bias(self, n: Floats) -> tuple[Floats, Floats]:
-        """The fitted distance from the limit at each n, and its standard error."""
+    def stays_near(self, value: float, allowed: float, largest: float) -> int | None:
+        """The n from which it is within ``allowed`` of the value, by two standard errors."""
+        n = np.geomspace(self.smallest, largest, 1000)
         x = np.power.outer(n / self.smallest, -self.rates)
         variances = np.einsum("ij,jk,ik->i", x, self.covariance[1:, 1:], x)
-        return x @ self.coefficients[1:], np.sqrt(np.maximum(variances, 0))
+        # A limit that differs from the value by no more than its error is taken to be the value.
+        offset = self.limit - value
+        offset -= min(max(offset, -2 * self.mcse), 2 * self.mcse)
+        gaps = np.abs(x @ self.coefficients[1:] + offset) + 2 * np.sqrt(np.maximum(variances, 0))
+        outside = np.flatnonzero(gaps > allowed)
+        if not outside.size:
+            return round(self.smallest)
+        if outside[-1] == len(n) - 1:
+            return None
+        first = n[outside[-1] + 1]
+        step = 10 ** max(0, math.floor(math.log10(first)) - 1)
+        return int(min(math.ceil(first / step) * step, largest))
+
+
+def limit_curve(n: Floats, y: Floats, errors: Floats, rates: Sequence[float]) -> Curve:
+    return _simplest(n, y, errors, rates, is_power=False)
+
+
+def power_curve(n: Floats, log_y: Floats, errors: Floats, rates: Sequence[float]) -> Curve:
+    return _simplest(n, log_y, errors, rates, is_power=True)
+
+
+def _simplest(
+    n: Floats, y: Floats, errors: Floats, rates: Sequence[float], *, is_power: bool
+) -> Curve:
+    """One correction, or two if the data ask for it, or else leave out the smallest n."""
+    spare = len(n) - 2 - is_power
+
+    def fitted(start: int, corrections: int) -> Curve:
+        data = n[start:], y[start:], errors[start:]
+        return Curve.fitted(*data, _orders(rates)[:corrections], is_power=is_power)
+
+    for start in range(spare):
+        plain, richer = fitted(start, 1), fitted(start, 2)
+        is_richer_needed = start < spare - 1 and richer.needs_last_term
+        for curve in [richer] if is_richer_needed else [plain, richer]:
+            if curve.p_fit >= _LACK_OF_FIT:
+                return curve
+    return fitted(0, 0 if is_power else 1)
 
 
 def _design(ratio: Floats, rates: Floats, is_power: bool) -> Floats:

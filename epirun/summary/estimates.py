@@ -1,19 +1,21 @@
 """An estimate with its Monte Carlo error, and the test of one value against it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
 
 from epirun.maths.arrays import Floats, Ints
 from epirun.models.theory import Law, Reference, Statistic
+from epirun.summary.brackets import NORMAL_95
 from epirun.summary.moments import Tally
+from epirun.summary.uncertainty import Setting, Uncertainty, uncertainty
 
 FEWEST_REPLICATES = 20
 _FEWEST_EXPECTED = 10
-_RARE_VALUES = 5
-_NORMAL_95 = 1.959963984540054
+_FAR_TAIL = 4.0
+"""About the z at which a value is rejected."""
 NUMERICAL_ERROR = 1e-9
 """Theory is computed to about this relative accuracy."""
 
@@ -28,11 +30,22 @@ class Estimate:
     skewness: float = 0.0
     """That of the estimate itself, not of one replicate."""
     is_proportion: bool = False
+    uncertainty: Uncertainty = field(default_factory=Uncertainty)
+    """What verdicts go by. Unlike ``mcse``, it allows for what the sample has not seen."""
 
     @property
-    def error(self) -> float:
-        """The standard error that the interval implies: larger, in a small or skewed sample."""
-        return ((self.ci_high or 0.0) - (self.ci_low or 0.0)) / (2 * _NORMAL_95)
+    def interval(self) -> tuple[float, float]:
+        if self.ci_low is None or self.ci_high is None:
+            return -math.inf, math.inf
+        return self.ci_low, self.ci_high
+
+    def times(self, factor: float) -> "Estimate":
+        if self.value is None or self.mcse is None:
+            return Estimate(self.replicates)
+        low, high = sorted(factor * end for end in self.interval)
+        value, mcse = factor * self.value, abs(factor) * self.mcse
+        error = self.uncertainty.times(factor)
+        return Estimate(self.replicates, value, mcse, low, high, uncertainty=error)
 
 
 @dataclass(frozen=True)
@@ -42,23 +55,29 @@ class Test:
     untested: str = ""
 
 
-def estimate(statistic: Statistic, tally: Tally) -> Estimate:
+def estimate(statistic: Statistic, tally: Tally, setting: Setting | None = None) -> Estimate:
     if statistic.quantile is not None:
         return _quantile(tally.ordered(statistic), statistic.quantile)
     moments = tally.moments(statistic)
     count = round(moments.count)
     if count < len(statistic.variables):
         return Estimate(count)
+    error = uncertainty(statistic, moments, setting or Setting()) if count > 1 else Uncertainty()
     if statistic.is_proportion:
-        return _proportion(round(moments.mean * count), count)
+        return replace(_proportion(round(moments.mean * count), count), uncertainty=error)
     if count == 1:
         return Estimate(count, moments.mean)
     unbiased = count / (count - 1) if len(statistic.variables) == 2 else 1
     value, mcse = moments.mean * unbiased, moments.sd * unbiased / math.sqrt(count - 1)
     skewness = moments.skewness / math.sqrt(count)
     quantile = float(special.stdtrit(count - 1, 0.975))
-    low, high = (value - mcse * _skewed(side * quantile, skewness) for side in (1, -1))
-    return Estimate(count, value, mcse, low, high, skewness)
+
+    def end(side: int) -> float:
+        """Hall's interval, unless what the sample has missed could matter more."""
+        seen = -side * max(mcse, error.se) * _skewed(-side * quantile, skewness)
+        return value + side * max(seen, NORMAL_95**2 * error.step(side))
+
+    return Estimate(count, value, mcse, end(-1), end(1), skewness, uncertainty=error)
 
 
 def _quantile(ordered: Floats, level: float) -> Estimate:
@@ -67,30 +86,35 @@ def _quantile(ordered: Floats, level: float) -> Estimate:
     if not count:
         return Estimate(0)
     value = float(ordered[math.ceil(round(count * level, 6)) - 1])
-    low, high = (math.ceil(special.bdtrik(tail, count, level)) for tail in (0.025, 0.975))
     if max(level, 1 - level) ** count > 0.025:
         return Estimate(count, value)
-    bounds = float(ordered[max(low - 1, 0)]), float(ordered[min(high, count - 1)])
-    return Estimate(count, value, (bounds[1] - bounds[0]) / (2 * _NORMAL_95), *bounds)
+
+    def bounds(z: float) -> tuple[float, float]:
+        low, high = (math.ceil(special.bdtrik(special.ndtr(t), count, level)) for t in (-z, z))
+        return float(ordered[max(low - 1, 0)]), float(ordered[min(high, count - 1)])
+
+    # Among tied values or beside a gap, the 95% interval is no guide to a wider one.
+    error = max(abs(end - value) / z for z in (NORMAL_95, _FAR_TAIL) for end in bounds(z))
+    span = float(ordered[-1] - ordered[0])
+    is_open = [chance**count > special.ndtr(-_FAR_TAIL) for chance in (1 - level, level)]
+    beyond = Uncertainty(error, *(span * each / NORMAL_95**2 for each in is_open))
+    low, high = bounds(NORMAL_95)
+    return Estimate(count, value, (high - low) / (2 * NORMAL_95), low, high, uncertainty=beyond)
 
 
 def _proportion(hits: int, count: int) -> Estimate:
     """Wilson's interval."""
-    share, weight = hits / count, _NORMAL_95**2 / count
+    share, weight = hits / count, NORMAL_95**2 / count
     centre = (share + weight / 2) / (1 + weight)
     reach = math.sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)
     # An event that was never seen is not known to be impossible.
-    mcse = math.sqrt(share * (1 - share) / count) or reach / _NORMAL_95
+    mcse = math.sqrt(share * (1 - share) / count) or reach / NORMAL_95
     low, high = centre - reach if hits else 0.0, centre + reach if hits < count else 1.0
     return Estimate(count, share, mcse, low, high, is_proportion=True)
 
 
-def _unskewed(t: float, skewness: float) -> float:
-    """Hall's (1992) transformation, which corrects a t statistic for skewed data."""
-    return t + skewness * t**2 / 3 + skewness**2 * t**3 / 27 + skewness / 6
-
-
 def _skewed(symmetric: float, skewness: float) -> float:
+    """The inverse of Hall's (1992) transformation, which corrects a t statistic for skewness."""
     root = math.cbrt(1 + skewness * (symmetric - skewness / 6))
     return 3 * (symmetric - skewness / 6) / (root**2 + root + 1)
 
@@ -108,23 +132,9 @@ def test(found: Estimate, reference: Reference, noun: str) -> Test:
     if reference.side and gap * reference.side <= reference.slack:
         return Test(gap / found.mcse if found.mcse else None, 1.0)
     gap -= reference.side * reference.slack
-    if abs(gap) <= NUMERICAL_ERROR * max(abs(theory), 1e-3) and found.mcse <= abs(gap):
-        return Test(0.0, 1.0)
-    error = math.hypot(found.mcse, reference.mcse)
-    is_normal = found.mcse > 0 and found.skewness**2 * _RARE_VALUES <= 1
-    p_values = []
-    if is_normal:
-        t = _unskewed(gap / error, found.skewness * (found.mcse / error) ** 3)
-        p_values.append(2 * float(special.stdtr(count - 1, -abs(t))))
-    if reference.spread is not None:
-        # A sample can miss a rare value or overweight it, so the exact spread must reject too.
-        known = reference.spread / math.sqrt(count)
-        error = max(error, known, NUMERICAL_ERROR * abs(theory), 1e-15)
-        p_values.append(math.erfc(abs(gap) / error / math.sqrt(2)))
-    if not p_values:
-        rare = "a few rare values decide the estimate" if found.mcse else f"every {noun} is alike"
-        return Test(untested=f"{rare}, so its error is unknown")
-    return Test(gap / error, max(p_values))
+    error = found.uncertainty.plus(reference.mcse, NUMERICAL_ERROR * max(abs(theory), 1e-3))
+    score = error.score(-gap)
+    return Test(math.copysign(score, gap), math.erfc(score / math.sqrt(2)))
 
 
 def _binomial_test(hits: int, count: int, chance: float) -> Test:

@@ -1,38 +1,32 @@
-"""Extrapolate a statistic to n = infinity, where a limit theorem must hold exactly."""
+"""The verdict on a limit, from the bracket that a series of sizes gives for it."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from epirun.config.experiment import describe
-from epirun.summary.comparisons import FALSE_ALARM_RATE, Comparison
-from epirun.summary.curves import FEWEST_SIZES, LACK_OF_FIT, Curve, orders
-from epirun.summary.estimates import NUMERICAL_ERROR, holm
-
-_CONVERGES_WITHIN = 3.0
-_UNSURE_SHARE = 1 / 3
-"""In a slow approach, this much of the step from the largest n to the limit counts as error."""
+from epirun.summary.brackets import Series
+from epirun.summary.comparisons import FALSE_ALARM_RATE, Comparison, Distance, Tolerance
+from epirun.summary.curves import Curve
+from epirun.summary.estimates import holm
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
     points: Sequence[Comparison]
     """The whole series, by increasing n."""
+    used: Sequence[Comparison]
+    """Those of them that can be tested."""
+    series: Series | None = None
+    """None if there are too few."""
     curve: Curve | None = None
-    z: float | None = None
-    second_opinion: float = 0.0
-    """The z of a more cautious extrapolation."""
+    """The best guess at the way to the limit. No verdict rests on it."""
     verdict: str = "inconclusive"
-    note: str = ""
+    fails_check: bool = False
     n_within_tolerance: int | None = None
-    truncation: float = 0.0
-    """An allowance for the terms that the curve leaves out."""
-
-    @property
-    def mcse(self) -> float | None:
-        return math.hypot(self.curve.mcse, self.truncation) if self.curve else None
 
     @property
     def last(self) -> Comparison:
@@ -43,106 +37,67 @@ class Fit:
         return describe({key: value for key, value in self.last.cell.labels.items() if key != "n"})
 
     @property
-    def fails_check(self) -> bool:
-        return self.verdict == "contradicts" and not self.last.reference.for_contrast
+    def is_notable(self) -> bool:
+        return self.last.statistic.headline or self.verdict in ("contradicts", "close")
+
+    @cached_property
+    def interval(self) -> tuple[float, float]:
+        """The 95% bracket. An end that the series does not fix is infinite."""
+        if self.series is None:
+            return -math.inf, math.inf
+        low, high = self.series.bracket.end(-1), self.series.bracket.end(1)
+        return (max(low, 0.0), min(high, 1.0)) if self.last.statistic.is_proportion else (low, high)
+
+    @property
+    def extrapolated(self) -> float | None:
+        low, high = self.interval
+        return min(max(self.curve.limit, low), high) if self.curve else None
+
+    @property
+    def mcse(self) -> float | None:
+        return self.curve.mcse if self.curve else None
+
+    @property
+    def distance(self) -> Distance:
+        return (self.used or self.points)[-1].distance(*self.interval)
+
+    @property
+    def z(self) -> float | None:
+        limit = self.last.reference.value
+        return None if self.series is None or limit is None else self.series.z(limit)
 
 
-def extrapolated(points: Sequence[Comparison], rates: Sequence[float], tolerance: float) -> Fit:
-    """Use two terms, or three if the data ask for it, or else leave out the smallest n."""
-    usable = [row for row in points if row.test.p_value is not None]
-    if len(usable) < FEWEST_SIZES:
-        scarce = any(row.test.untested and not row.reference.untested for row in points)
-        cure = "add replicates" if scarce else "add a larger n"
-        return Fit(points, note=f"fewer than {FEWEST_SIZES} of its sizes could be tested: {cure}")
-    reference = points[-1].reference
-    n = np.array([row.cell.parameters.n for row in usable], dtype=float)
-    y = np.array([(row.estimate.value or 0.0) - row.reference.rounding for row in usable])
-    errors = np.array([_error(row) for row in usable])
-    powers = orders(rates)
-    is_slow = bool(powers[0] < 1)
-
-    for start in range(len(n) - FEWEST_SIZES + 1):
-        data, sizes = (n[start:], y[start:], errors[start:]), len(n) - start
-        for corrections in (1, 2):
-            curve = Curve.to_limit(*data, powers[:corrections])
-            if curve.p_fit < LACK_OF_FIT:
-                continue
-            step = abs(curve.limit - y[-1])
-            if sizes == corrections + 1:
-                # With nothing to spare, distrust the whole step from the largest n to the limit.
-                second = curve.limit, math.hypot(curve.mcse, step)
-            else:
-                cautious = Curve.to_limit(*data, powers[: corrections + 1])
-                second = cautious.limit, cautious.mcse
-                # A term too small to spoil the fit can still move the limit, above all when the
-                # approach is slow. Then it goes in whenever the errors can afford it.
-                is_cheap = is_slow and cautious.mcse < tolerance * points[-1].size / 4
-                if (
-                    corrections == 1
-                    and sizes > FEWEST_SIZES
-                    and (cautious.needs_last_term or is_cheap)
-                ):
-                    continue
-            truncation = _UNSURE_SHARE * step * is_slow
-            z, second_z = (
-                (value - (reference.value or 0.0)) / math.hypot(error, truncation, reference.mcse)
-                for value, error in ((curve.limit, curve.mcse), second)
-            )
-            # A slow series that has only just passed the theory's value may yet turn back to it.
-            if is_slow and y[-3:].min() < (reference.value or 0.0) < y[-3:].max():
-                second_z = 0.0
-            return Fit(points, curve, z, second_z, truncation=truncation)
-    raise AssertionError("three terms always pass through three points")
-
-
-def _error(row: Comparison) -> float:
-    # A simulated correction for rounding is the difference of two noisy values.
-    correction = math.sqrt(2) * row.reference.mcse if row.reference.rounding else 0.0
-    return math.hypot(row.estimate.error, correction, NUMERICAL_ERROR * max(row.size, 1e-3))
-
-
-def judged(fits: Sequence[Fit], tolerance: float) -> list[Fit]:
-    tested = [fit for fit in fits if fit.z is not None]
-    p_values = np.array([_p_value(fit.z or 0.0) for fit in tested])
-    rejected = dict(zip(tested, holm(p_values, FALSE_ALARM_RATE).tolist(), strict=True))
+def judged(fits: Sequence[Fit], tolerance: Tolerance) -> list[Fit]:
+    scores = {fit: z for fit in fits if (z := fit.z) is not None}
+    p_values = np.array([math.erfc(abs(z) / math.sqrt(2)) for z in scores.values()])
+    rejected = dict(zip(scores, holm(p_values, FALSE_ALARM_RATE).tolist(), strict=True))
     return [_verdict(fit, rejected[fit], tolerance) if fit in rejected else fit for fit in fits]
 
 
-def _p_value(z: float) -> float:
-    return math.erfc(abs(z) / math.sqrt(2))
+def _verdict(fit: Fit, is_rejected: bool, tolerance: Tolerance) -> Fit:
+    counts = is_rejected and not fit.last.reference.for_contrast
+    if fit.distance.most > tolerance.share:
+        return replace(fit, verdict="contradicts", fails_check=counts) if is_rejected else fit
+    return replace(
+        fit,
+        verdict="close" if is_rejected else "converges",
+        fails_check=counts and not tolerance.is_given,
+        n_within_tolerance=_usable_from(fit, tolerance.share),
+    )
 
 
-def _verdict(fit: Fit, rejected: bool, tolerance: float) -> Fit:
-    assert fit.curve is not None
-    assert fit.z is not None
-    confirmed = fit.second_opinion * fit.z > 0 and _p_value(fit.second_opinion) < FALSE_ALARM_RATE
-    if rejected and confirmed:
-        return replace(fit, verdict="contradicts")
-    if abs(fit.z) > _CONVERGES_WITHIN:
-        cure = "add a larger n" if rejected else "add replicates"
-        return replace(fit, note=f"it misses the theory, but not beyond doubt: {cure}")
-    allowed = max(tolerance * fit.last.size, NUMERICAL_ERROR)
-    if fit.last.reference.mcse > allowed:
-        return replace(fit, note="the theory's own error is too large: raise the tolerance")
-    if math.hypot(fit.mcse or 0.0, fit.last.reference.mcse) > allowed:
-        cure = "add a larger n" if fit.truncation > fit.curve.mcse else "add replicates"
-        return replace(fit, note=f"its error is above the tolerance: {cure}")
-    usable = None if fit.curve.is_power else _usable_from(fit.curve, allowed)
-    return replace(fit, verdict="converges", n_within_tolerance=usable)
-
-
-def _usable_from(curve: Curve, allowed: float) -> int | None:
-    """The n from which the bias, plus two standard errors, stays within the tolerance.
-
-    It is never below the smallest n of the fit, as the curve is untested there.
-    """
-    n = curve.smallest * np.logspace(0, math.log10(1e18 / curve.smallest), 1801)
-    bias, error = curve.bias(n)
-    outside = np.flatnonzero(np.abs(bias) + 2 * error > allowed)
-    if not outside.size:
-        return round(curve.smallest)
-    if outside[-1] == len(n) - 1:
+def _usable_from(fit: Fit, tolerance: float) -> int | None:
+    """The curve is trusted only between sizes at most a factor of 10 apart."""
+    if fit.curve is None or fit.curve.is_power:
         return None
-    first = n[outside[-1] + 1]
-    step = 10 ** max(0, math.floor(math.log10(first)) - 1)
-    return int(math.ceil(first / step) * step)
+    sizes, last = [row.cell.parameters.n for row in fit.used], fit.used[-1]
+    fitted = fit.curve.stays_near(last.reference.value or 0.0, tolerance * last.size, sizes[-1])
+    for smaller, larger in zip([sizes[0], *sizes], sizes, strict=False):
+        if fitted and smaller <= fitted <= larger <= 10 * smaller:
+            return fitted
+    usable = None
+    for row in reversed(fit.used):
+        if row.distance(*row.estimate.interval).most > tolerance:
+            break
+        usable = row.cell.parameters.n
+    return usable

@@ -1,4 +1,8 @@
-"""Growth exponents: the power of n that an unscaled statistic follows."""
+"""Growth exponents: the power of n that an unscaled statistic follows.
+
+The slope of its logarithm between neighbouring sizes tends to that power, so the slopes are
+bracketed like any other series. A logarithmic factor makes them drift, which is allowed for.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,53 +10,55 @@ from dataclasses import replace
 
 import numpy as np
 
-from epirun.models.theory import Reference
+from epirun.summary.brackets import Point, Series
 from epirun.summary.comparisons import NO_THEORY, Comparison
-from epirun.summary.curves import FEWEST_SIZES, LACK_OF_FIT, Curve, orders
+from epirun.summary.curves import power_curve
+from epirun.summary.estimates import FEWEST_REPLICATES, Test
 from epirun.summary.fits import Fit
 
+FEWEST_SIZES = 3
 
-def growth_fits(points: Sequence[Comparison], rates: Sequence[float]) -> Iterator[Fit]:
-    """A fit of log estimate = b log n + a + c n ** -rate, for each value claimed for b."""
+
+def growth_fits(
+    points: Sequence[Comparison], rates: Sequence[float], fastest_rate: float
+) -> Iterator[Fit]:
+    """One for each value claimed for the exponent."""
     last = points[-1].statistic
-    statistic = replace(last, name=f"exponent({last.name})", scale="", size=None, headline=True)
-    usable = [row for row in points if (row.estimate.ci_low or 0) > 0 and row.estimate.mcse]
-    curve = cautious = None
+    statistic = replace(
+        last, name=f"exponent({last.name})", scale="", size=None, headline=True, is_proportion=False
+    )
+    tests = [Test(untested=_why_no_logarithm(row)) for row in points]
+    usable = [row for row, test in zip(points, tests, strict=True) if not test.untested]
+    series = curve = None
     if len(usable) >= FEWEST_SIZES:
-        curve, cautious = _curves(usable, rates)
+        n = np.array([row.cell.parameters.n for row in usable], dtype=float)
+        values = [row.estimate.value or 0.0 for row in usable]
+        y = np.log(values) + np.log([row.statistic.divisor for row in usable])
+        errors = [
+            row.estimate.uncertainty.times(1 / value).plus(1e-12)
+            for row, value in zip(usable, values, strict=True)
+        ]
+        slopes = [_slope(n, y, k) for k in range(len(n) - 1)]
+        series = Series(slopes, errors, min(*rates, fastest_rate), may_drift=True)
+        curve = power_curve(n, y, np.array([error.se for error in errors]), rates)
     for reference in last.exponents or [NO_THEORY]:
-        series = [replace(row, statistic=statistic, reference=reference) for row in points]
-        if curve is None:
-            yield Fit(
-                series, note=f"fewer than {FEWEST_SIZES} of its sizes have a positive estimate"
-            )
-        elif curve.p_fit < LACK_OF_FIT:
-            yield Fit(series, curve, note="no single power of n fits these sizes")
-        elif reference.value is None:
-            yield Fit(series, curve, note=reference.untested)
-        else:
-            yield Fit(series, curve, _z(curve, reference), _z(cautious, reference))
+        rows = [
+            replace(row, statistic=statistic, reference=reference, test=test)
+            for row, test in zip(points, tests, strict=True)
+        ]
+        if len(rows) > 1 or reference.is_users:
+            yield Fit(rows, [row for row in rows if not row.test.untested], series, curve)
 
 
-def _z(curve: Curve | None, reference: Reference) -> float:
-    return (curve.limit - (reference.value or 0)) / curve.mcse if curve else 0.0
+def _why_no_logarithm(row: Comparison) -> str:
+    found = row.estimate
+    is_clear = found.uncertainty.reach(4, -1) < (found.value or 0.0) / 2
+    if found.replicates >= FEWEST_REPLICATES and is_clear:
+        return ""
+    return "the estimate is not clearly above 0"
 
 
-def _curves(points: Sequence[Comparison], rates: Sequence[float]) -> tuple[Curve, Curve | None]:
-    """The fit, and a more cautious one if there are sizes enough."""
-    n = np.array([row.cell.parameters.n for row in points], dtype=float)
-    y = np.array([math.log((row.estimate.value or 0) * row.statistic.divisor) for row in points])
-    errors = np.array([row.estimate.error / (row.estimate.value or 1) for row in points])
-
-    def fitted(start: int, corrections: int) -> Curve:
-        return Curve.power(n[start:], y[start:], errors[start:], orders(rates)[:corrections])
-
-    # Without the correction, a slope between finite sizes can imitate another exponent.
-    if len(n) == FEWEST_SIZES:
-        return fitted(0, 0), fitted(0, 1)
-    starts = range(len(n) - FEWEST_SIZES)
-    start = next((k for k in starts if fitted(k, 1).p_fit >= LACK_OF_FIT), starts[-1])
-    sizes = len(n) - start
-    if sizes > FEWEST_SIZES + 1 and fitted(start, 2).needs_last_term:
-        return fitted(start, 2), fitted(start, 3)
-    return fitted(start, 1), fitted(start, 2)
+def _slope(n: np.ndarray, y: np.ndarray, k: int) -> Point:
+    run = math.log(n[k + 1] / n[k])
+    middle = math.sqrt(n[k] * n[k + 1])
+    return Point(middle, float(y[k + 1] - y[k]) / run, run, {k: -1 / run, k + 1: 1 / run})

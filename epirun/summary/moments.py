@@ -25,6 +25,10 @@ class Moments:
     mean: float
     sd: float
     skewness: float
+    is_whole: bool = False
+    """Whether its variables are counts."""
+    at_zero: float = 0.0
+    """How far from the mean the term would be, for a replicate whose variables are all 0."""
 
 
 class Tally:
@@ -41,6 +45,7 @@ class Tally:
             (each.given, each.variables[0]): [] for each in statistics if each.quantile is not None
         }
         self._shifts: dict[tuple[Given, Variable], float] = {}
+        self._counts: set[Variable] = set()
         self.histograms = {law: np.zeros(len(law.probabilities) + 1, np.int64) for law in laws}
         """The last bin counts values that the law does not have."""
 
@@ -68,7 +73,10 @@ class Tally:
             chances = None if weights is None else weights[kept[given]]
             for variable in (x, y):
                 if (given, variable) not in powers:
-                    values = np.asarray(variable.compute(columns)[kept[given]], dtype=float)
+                    seen = variable.compute(columns)[kept[given]]
+                    if seen.dtype.kind != "f":
+                        self._counts.add(variable)
+                    values = np.asarray(seen, dtype=float)
                     powers[given, variable] = self._powers((given, variable), values, chances)
             left = powers[given, x] if chances is None else powers[given, x] * chances
             sums += left @ powers[given, y].T
@@ -102,21 +110,23 @@ class Tally:
 
     def moments(self, statistic: Statistic) -> Moments:
         """In the statistic's own scale. A covariance is not yet corrected for its bias."""
-        given, x, _ = key = _key(statistic)
+        given, x, y = key = _key(statistic)
         count = float(self._sums[key][0, 0])
         if not count:
             return Moments(0, 0, 0, 0)
         raw = self._sums[key] / count
         central = _centring(raw[1, 0]) @ raw @ _centring(raw[0, 1]).T
+        mean = at_zero = self._shifts[given, x] + raw[1, 0]
         if len(statistic.variables) == 1:
-            mean, variance, third = self._shifts[given, x] + raw[1, 0], central[2, 0], central[3, 0]
+            variance, third = central[2, 0], central[3, 0]
         else:
-            mean = central[1, 1]
+            mean, at_zero = central[1, 1], mean * (self._shifts[given, y] + raw[0, 1])
             variance = central[2, 2] - mean**2
             third = central[3, 3] - 3 * mean * central[2, 2] + 2 * mean**3
         sd = sqrt(max(variance, 0))
         skewness = float(third / sd**3) if sd**3 else 0.0
-        return Moments(count, float(mean / statistic.divisor), sd / statistic.divisor, skewness)
+        mean, sd, at_zero = (float(each / statistic.divisor) for each in (mean, sd, abs(at_zero)))
+        return Moments(count, mean, sd, skewness, {x, y} <= self._counts, at_zero)
 
 
 def _key(statistic: Statistic) -> _Key:

@@ -1,17 +1,17 @@
 """The words and rounded numbers in which the terminal and the report state results."""
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 
 from epirun.models.theory import Reference, Statistic
-from epirun.summary.comparisons import Comparison
+from epirun.summary.comparisons import Comparison, Distance
 from epirun.summary.fits import Fit
 from epirun.summary.rows import RunSummary
-from epirun.wording import bracketed, counted, listed
+from epirun.wording import bracketed, counted, population
 
 COMPARISON_HEADER = ("statistic", "estimate", "mcse", "theory", "kind", "z", "verdict")
-FIT_HEADER = ("statistic", "fitted", "mcse", "theory", "from n", "verdict")
+FIT_HEADER = ("statistic", "fitted", "theory")
 
 
 def comparison_cells(row: Comparison) -> list[str]:
@@ -26,14 +26,57 @@ def comparison_cells(row: Comparison) -> list[str]:
 
 
 def fit_cells(fit: Fit) -> list[str]:
-    """All but the verdict."""
-    limit, error = fit.curve.limit if fit.curve else None, fit.mcse
-    reference, usable = fit.last.reference, fit.n_within_tolerance
+    """The label, the fitted value and the reference."""
+    limit, error = fit.extrapolated, fit.mcse
+    reference = fit.last.reference
     label = statistic_label(fit.last.statistic)
     if reference.kind == "claim":
         label += " print" if reference.for_contrast == "print" else f" ({reference.source[:30]})"
-    size = "-" if usable is None else f"{usable:,}" if usable < 1e6 else f"{usable:.2g}"
-    return [label, _digits(limit, error), _error(error), _digits(reference.value, error), size]
+    return [label, _digits(limit, error), _digits(reference.value, error)]
+
+
+def usable_from(fit: Fit) -> str:
+    return "" if fit.n_within_tolerance is None else population(fit.n_within_tolerance)
+
+
+def bound(fit: Fit) -> str:
+    """What the bracket shows of the reference, if anything."""
+    distance = fit.distance
+    if fit.verdict in ("contradicts", "close"):
+        return off_by(distance)
+    has_bound = fit.last.reference.value is not None and distance.most < 10
+    return within(distance) if has_bound else ""
+
+
+def within(distance: Distance) -> str:
+    most = max(distance.most, 1e-5)
+    return f"within {_amount(most, distance, ROUND_CEILING, 1 if most < 1e-3 else 2)}"
+
+
+def off_by(distance: Distance) -> str:
+    least = _amount(distance.least, distance, ROUND_FLOOR)
+    if math.isinf(distance.most):
+        return f"off by over {least}"
+    nearest = {_amount(end, distance, ROUND_HALF_EVEN) for end in (distance.least, distance.most)}
+    if len(nearest) == 1:
+        return f"off by {nearest.pop()}"
+    return f"off by {least} to {_amount(distance.most, distance, ROUND_CEILING)}"
+
+
+def _amount(share: float, distance: Distance, rounding: str, digits: int = 2) -> str:
+    """Ends are rounded outwards, so that the words stay true."""
+    value, unit = (share, "") if distance.is_absolute else (100 * share, "%")
+    rounded = Context(3 if 10 <= value < 1000 else digits, rounding).create_decimal(f"{value:.9g}")
+    return f"{rounded.normalize():,f}{unit}"
+
+
+def assumption(fits: Sequence[Fit]) -> str:
+    floors = [fit.series.floor for fit in fits if fit.series and fit.series.floor]
+    if not floors:
+        return ""
+    slowest, fastest = (f"n^-{floor:.2g}" for floor in (min(floors), max(floors)))
+    pace = slowest if slowest == fastest else f"{fastest} (for some, {slowest})"
+    return f"Bounds are at 95%, if the bias shrinks at least as fast as {pace}."
 
 
 def size_of(run: RunSummary) -> str:
@@ -59,6 +102,8 @@ def _digits(value: float | None, error: float | None) -> str:
     """As many digits as the error supports."""
     if value is None:
         return "-"
+    if error and abs(value) < min(error, 1e-4):
+        return "0"
     if not error or not 1e-4 <= abs(value) < 1e7:
         return f"{value:.4g}"
     places = min(max(1 - math.floor(math.log10(error)), 0), 7 - len(str(int(abs(value)))))
@@ -77,74 +122,3 @@ def _z(z: float | None) -> str:
 
 def percent(share: float) -> str:
     return f"{100 * share:.3g}%"
-
-
-def conclusion(run: RunSummary, tolerance: float) -> str:
-    own = Counter(row.verdict for row in run.comparisons if not row.reference.for_contrast)
-    fits = Counter(fit.verdict for fit in run.fits if not fit.last.reference.for_contrast)
-    wording = {
-        "agrees": ("agrees", "agree"),
-        "close": (f"is within {percent(tolerance)}", f"are within {percent(tolerance)}"),
-        "differs": ("differs", "differ"),
-        "untested": ("is untested", "are untested"),
-        "converges": ("converges", "converge"),
-        "contradicts": ("contradicts the theory", "contradict the theory"),
-        "inconclusive": ("is inconclusive", "are inconclusive"),
-    }
-
-    def tally(counts: Counter[str], noun: str) -> str:
-        parts = [f"{counts[k]:,} {w[counts[k] > 1]}" for k, w in wording.items() if counts[k]]
-        return f"Of {counted(counts.total(), noun)}, {listed(parts)}." if parts else ""
-
-    sentences = [tally(own, "comparison"), tally(fits, "fit")]
-    refuted: list[Comparison | Fit] = [fit for fit in run.fits if fit.verdict == "contradicts"]
-    refuted += [row for row in run.comparisons if row.reference.side and row.verdict == "differs"]
-    misprints = [row for row in refuted if _last(row).reference.for_contrast == "print"]
-    if misprints:
-        sentences.append(f"The printed formula is contradicted for {_names(misprints)}.")
-    against = [
-        fit
-        for fit in run.fits
-        if fit.verdict == "contradicts" and fit.last.reference.for_contrast == "conjecture"
-    ]
-    if against:
-        named = listed(
-            dict.fromkeys(
-                f"{fit.last.reference.source} for {fit.last.statistic.name}" for fit in against
-            ),
-            4,
-        )
-        sentences.append(f"As evidence, not proof: these sizes go against {named}.")
-    if run.failures:
-        sentences += _rejections(run.failures)
-    elif own.total() == own["untested"]:
-        sentences.append("Nothing could be tested.")
-    elif own["differs"] and not fits["converges"]:
-        sentences.append(
-            "A limit need not hold at a finite n. To test it, run three or more large sizes."
-        )
-    elif misprints or against:
-        sentences.append("Nothing else is contradicted.")
-    else:
-        sentences.append("Nothing contradicts the theory.")
-    return " ".join(filter(None, sentences))
-
-
-def _rejections(failures: Iterable[Comparison | Fit]) -> list[str]:
-    by_subject = defaultdict(list)
-    for row in failures:
-        reference = _last(row).reference
-        by_subject[f"'{reference.source}'" if reference.kind == "claim" else "the theory"].append(
-            row
-        )
-    return [
-        f"The simulation rejects {what} for {_names(rows)}." for what, rows in by_subject.items()
-    ]
-
-
-def _names(rows: Iterable[Comparison | Fit]) -> str:
-    return listed(dict.fromkeys(_last(row).statistic.name for row in rows), most=4)
-
-
-def _last(row: Comparison | Fit) -> Comparison:
-    return row.last if isinstance(row, Fit) else row

@@ -1,11 +1,13 @@
-"""A cell's theory, with exact references added where the exact law is cheap."""
+"""A cell's theory, with the spreads that it implies, and the exact law where that is cheap."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from epirun.config.experiment import Cell, Experiment
+from epirun.config.plugins import Plugin
 from epirun.config.requests import cell_theory, major_threshold
 from epirun.errors import InputError, Invalid
 from epirun.models.theory import Columns, ExactLaw, Law, Reference, Statistic, Theory, Variable
@@ -17,7 +19,7 @@ _TOO_RARE = 1e-12
 
 def predictions(experiment: Experiment, cell: Cell) -> Theory:
     model = experiment.model
-    theory = cell_theory(experiment, cell)
+    theory = _with_spreads(cell_theory(experiment, cell), is_plugin=isinstance(model, Plugin))
     seconds = min(_SECONDS_FOR_A_CELL, _SECONDS_FOR_A_RUN / len(experiment.cells))
     exact = model.exact_law(cell.parameters, seconds)
     if exact is None:
@@ -34,7 +36,8 @@ def predictions(experiment: Experiment, cell: Cell) -> Theory:
             reference = Reference("exact", exact.source, exact.means[column] / statistic.divisor)
         elif _is_determined(statistic, exact) and tally.moments(statistic).count > _TOO_RARE:
             moments = tally.moments(statistic)
-            reference = Reference("exact", exact.source, moments.mean, spread=moments.sd)
+            reference = Reference("exact", exact.source, moments.mean)
+            statistic = replace(statistic, spread=moments.sd)
         else:
             return statistic
         return replace(statistic, references=[*statistic.references, reference])
@@ -43,6 +46,30 @@ def predictions(experiment: Experiment, cell: Cell) -> Theory:
     return replace(
         theory, statistics=statistics, laws=[*theory.laws, _joint_law(exact)], exact=exact
     )
+
+
+def _with_spreads(theory: Theory, *, is_plugin: bool) -> Theory:
+    """A predicted variance gives the spread of a mean.
+
+    The built-in models leave out each n at which major outbreaks can be of several kinds. So
+    there, a statistic over major outbreaks has no rare outcomes but those that its variance shows.
+    """
+    variances = {
+        (each.given, each.variables[0]): abs(reference.value) * each.divisor
+        for each in theory.statistics
+        if each.variables[1:] == each.variables[:1]
+        for reference in each.references
+        if reference.kind in ("limit", "exact") and reference.value and not reference.untested
+    }
+
+    def with_spread(statistic: Statistic) -> Statistic:
+        key, is_mean = (statistic.given, statistic.variables[0]), len(statistic.variables) == 1
+        if is_mean and key in variances:
+            return replace(statistic, spread=math.sqrt(variances[key]) / statistic.divisor)
+        is_steady = statistic.given == "major" and not (is_plugin or theory.too_small)
+        return replace(statistic, spread=statistic.spread or 0.0) if is_steady else statistic
+
+    return replace(theory, statistics=list(map(with_spread, theory.statistics)))
 
 
 def classifier(experiment: Experiment, cell: Cell, theory: Theory) -> Callable[[Columns], Columns]:

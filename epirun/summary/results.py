@@ -1,19 +1,22 @@
 """One pass over a run's parts, which leaves a tally for each cell."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from epirun.config.experiment import Cell, Experiment
-from epirun.config.requests import formula_values
+from epirun.config.requests import formula_values, major_threshold
 from epirun.config.statistics import find_statistic
 from epirun.errors import Invalid
-from epirun.models.theory import Columns, Statistic, Theory, Variable
+from epirun.models.theory import Columns, Statistic, Theory, TooSmall, Variable
 from epirun.store.load import Run
 from epirun.summary.estimates import FEWEST_REPLICATES, estimate
 from epirun.summary.moments import Tally
 from epirun.summary.predictions import classifier, predictions
+from epirun.summary.uncertainty import Setting
+from epirun.wording import rounded_up
 
 _SIZE = Variable.column("final_size")
 _SPREAD = Statistic("", (_SIZE,), "major")
@@ -30,6 +33,8 @@ class CellResult:
     classify: Callable[[Columns], Columns]
     smallest_major: np.ndarray | None
     """The least final sizes among the major outbreaks, if the cell has minor ones too."""
+    last_origin: float = 0.0
+    """The latest time at which a major outbreak's path was aligned."""
 
     @classmethod
     def empty(cls, experiment: Experiment, cell: Cell, theory: Theory) -> "CellResult":
@@ -45,12 +50,37 @@ class CellResult:
             sizes = np.concatenate([self.smallest_major, columns["final_size"][columns["major"]]])
             keep = min(len(sizes), _SMALLEST_KEPT)
             self.smallest_major = np.partition(sizes, keep - 1)[:keep].copy() if keep else sizes
+        if self.theory.time_origin:
+            origins = columns[self.theory.time_origin][columns["major"]]
+            self.last_origin = float(np.nanmax(origins, initial=self.last_origin))
+
+    @property
+    def setting(self) -> Setting:
+        return Setting(self.cell.parameters.n, can_die_out=self.smallest_major is not None)
+
+    def uncovered(self, statistic: Statistic) -> str:
+        """Say so if most major outbreaks reach this point of their path outside the times."""
+        if statistic.after_origin is None:
+            return ""
+        if 2 * self.tally.moments(statistic).count >= self.tally.moments(_SPREAD).count:
+            return ""
+        return "most outbreaks get there outside the stored times"
+
+    def last_time_needed(self, statistic: Statistic, n: float) -> float:
+        """For a point on an aligned path, at this n or a larger one. Else 0."""
+        if statistic.after_origin is None:
+            return 0.0
+        growth = self.theory.constants.get("growth_rate")
+        delay = math.log(n / self.cell.parameters.n) / (growth.value or 1) if growth else 0.0
+        return rounded_up(self.last_origin + statistic.after_origin + delay)
 
     def overlap(self, tolerance: float) -> str:
         """Say so if the variance over major outbreaks hangs on where the threshold is put."""
         if self.smallest_major is None:
             return ""
         major = self.tally.moments(_SPREAD)
+        if self._cuts_major_outbreaks():
+            return "major_above cuts into the major outbreaks"
         if major.count < FEWEST_REPLICATES or not major.sd:
             return ""
         # The stragglers: under 60% of the mean size, and further out than a normal law goes.
@@ -58,7 +88,17 @@ class CellResult:
         stragglers = gaps[(gaps > 0.4 * major.mean) & (gaps > 4 * major.sd)]
         if (stragglers**2).sum() <= 2 * tolerance * major.count * major.sd**2:
             return ""
-        return "minor and major outbreaks overlap: use a larger n, or set major_above"
+        reason = "minor and major outbreaks overlap at this n and this major_above"
+        return TooSmall(reason, 10 * self.cell.parameters.n)
+
+    def _cuts_major_outbreaks(self) -> bool:
+        """Whether the user's threshold is too high for the limit theorems to speak of."""
+        threshold = major_threshold(self.experiment, self.cell, self.theory)
+        for each in self.theory.statistics if threshold is not None else ():
+            if each.name == "attack_rate" and each.limit and each.limit.value:
+                least = each.limit.value - 4 * (each.spread or 0.0)
+                return (threshold or 0.0) > least * each.divisor
+        return False
 
     def shortfall(self) -> float:
         """The factor by which the replicates must grow to reach the precision that was asked."""

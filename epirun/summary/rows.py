@@ -1,15 +1,20 @@
 """The public columns of the comparisons and the fits."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from epirun.store.load import Run
-from epirun.summary.comparisons import Comparison, compare
+from epirun.summary.advice import Adviser
+from epirun.summary.claims import Finding, findings
+from epirun.summary.comparisons import Comparison, Tolerance, compare
 from epirun.summary.fits import Fit
-from epirun.summary.results import CellResult, tally_run
+from epirun.summary.results import CellResult
 from epirun.summary.series import fit_all
 from epirun.summary.tables import Table
+from epirun.wording import listed, population
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,12 +24,36 @@ class RunSummary:
     cells: Sequence[CellResult]
     comparisons: Sequence[Comparison]
     fits: Sequence[Fit]
+    tolerance: Tolerance
 
     @classmethod
-    def of(cls, name: str, run: Run, tolerance: float) -> "RunSummary":
-        cells = tally_run(run)
-        comparisons = compare(cells, tolerance)
-        return cls(name, run, cells, comparisons, fit_all(cells, comparisons, tolerance))
+    def of(
+        cls, name: str, run: Run, cells: Sequence[CellResult], tolerance: Tolerance
+    ) -> "RunSummary":
+        comparisons = compare(cells, tolerance.share)
+        return cls(name, run, cells, comparisons, fit_all(cells, comparisons, tolerance), tolerance)
+
+    @cached_property
+    def adviser(self) -> Adviser:
+        return Adviser(self.cells, self.tolerance.share)
+
+    @cached_property
+    def findings(self) -> Sequence[Sequence[Finding]]:
+        return findings(self.comparisons, self.fits, self.adviser, self.tolerance.share)
+
+    @property
+    def is_settled(self) -> bool:
+        return all(each.state != "unsettled" for claim in self.findings for each in claim)
+
+    def advice(self, fit: Fit) -> str:
+        return str(self.adviser.for_fit(fit)) if fit.verdict == "inconclusive" else ""
+
+    def note(self, fit: Fit) -> str:
+        """The advice, and the sizes that the bracket does not use."""
+        left_out = [row for row in fit.points if row.test.untested] if fit.series else []
+        sizes = listed(population(row.cell.parameters.n) for row in left_out)
+        omission = f"n = {sizes} left out ({left_out[-1].test.untested})" if left_out else ""
+        return "; ".join(filter(None, [self.advice(fit), omission]))
 
     @property
     def missing(self) -> int:
@@ -52,9 +81,9 @@ _COMPARISON_COLUMNS = _columns(
 )
 _FIT_COLUMNS = _columns(
     "run parameters statistic given reference extrapolated mcse theory z n_within_tolerance"
-    " verdict source scale note",
+    " verdict source scale note ci_low ci_high within",
     whole="n_within_tolerance",
-    real="extrapolated mcse theory z",
+    real="extrapolated mcse theory z ci_low ci_high within",
 )
 
 
@@ -83,12 +112,15 @@ def fit_table(runs: Sequence[RunSummary]) -> Table:
     def values(run: RunSummary, fit: Fit) -> dict[str, Any]:
         return _shared(run, fit.last) | {
             "parameters": fit.description,
-            "extrapolated": fit.curve and fit.curve.limit,
+            "extrapolated": fit.extrapolated,
             "mcse": fit.mcse,
             "z": fit.z,
             "n_within_tolerance": fit.n_within_tolerance,
             "verdict": fit.verdict,
-            "note": fit.note,
+            "note": run.note(fit),
+            "ci_low": fit.interval[0],
+            "ci_high": fit.interval[1],
+            "within": None if fit.last.reference.value is None else fit.distance.most,
         }
 
     return _table(_FIT_COLUMNS, [values(run, fit) for run in runs for fit in run.fits])
@@ -107,4 +139,10 @@ def _shared(run: RunSummary, row: Comparison) -> dict[str, Any]:
 
 
 def _table(columns: dict[str, type], rows: Sequence[dict[str, Any]]) -> Table:
-    return Table(columns, [{key: row[key] for key in columns} for row in rows])
+    def plain(value: Any) -> Any:
+        """JSON has no infinity, and pandas should not see subclasses."""
+        if isinstance(value, float):
+            return float(value) if math.isfinite(value) else None
+        return str(value) if isinstance(value, str) else value
+
+    return Table(columns, [{key: plain(row[key]) for key in columns} for row in rows])

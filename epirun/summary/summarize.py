@@ -11,6 +11,8 @@ from epirun.config.analysis import Analysis
 from epirun.config.checks import check_analysis
 from epirun.errors import InputError, Invalid
 from epirun.store.load import PathLike, Run, find_runs
+from epirun.summary.comparisons import Tolerance
+from epirun.summary.results import tally_run
 from epirun.summary.rows import RunSummary, comparison_table, fit_table
 from epirun.summary.tables import formatted
 from epirun.summary.terminal import summary_text
@@ -18,15 +20,12 @@ from epirun.summary.terminal import summary_text
 if TYPE_CHECKING:
     import pandas as pd
 
-DEFAULT_TOLERANCE = 0.02
-
 
 class Summary:
     """What ``summarize`` returns. Printing it gives the terminal table."""
 
-    def __init__(self, runs: Sequence[RunSummary], tolerance: float) -> None:
+    def __init__(self, runs: Sequence[RunSummary]) -> None:
         self._runs = runs
-        self._tolerance = tolerance
 
     @cached_property
     def comparisons(self) -> "pd.DataFrame":
@@ -35,24 +34,23 @@ class Summary:
 
     @cached_property
     def fits(self) -> "pd.DataFrame":
-        """A row for each statistic and series of three or more n."""
+        """A row for each statistic and series of n, and for each claim about a limit."""
         return fit_table(self._runs).to_frame()
 
     @property
     def passed(self) -> bool:
-        """As ``--check``: no fit contradicts, and no exact value or bound is rejected."""
+        """As ``--check``: no limit, exact value or bound is rejected."""
         return not any(run.failures for run in self._runs)
 
     @property
     def settled(self) -> bool:
         """As ``--strict``: each claim of the user's is either confirmed or rejected."""
-        fits = (fit for run in self._runs for fit in run.fits)
-        return all(f.verdict != "inconclusive" for f in fits if f.last.reference.kind == "claim")
+        return all(run.is_settled for run in self._runs)
 
     def format(self, format: str = "table") -> str:
         """The text of ``epirun summarize --format``: table, csv, json, markdown or latex."""
         if format == "table":
-            return summary_text(self._runs, self._tolerance)
+            return summary_text(self._runs)
         tables = {"comparisons": comparison_table(self._runs), "fits": fit_table(self._runs)}
         return formatted(tables, format)
 
@@ -68,20 +66,21 @@ def summarize(
 ) -> Summary:
     """Compare every run found under ``path``, or under several paths, with theory.
 
-    A real difference from a limit counts as ``close`` if it is under ``tolerance``, as a share of
-    the limit. ``statistics`` adds to the config's key of that name.
+    A limit ``converges`` if it is shown to be right to within ``tolerance``, a share of itself:
+    0.02 by default. A real difference inside that is ``close``, which passes the check only if a
+    tolerance is given. ``statistics`` adds to the config's key of that name.
     """
-    tolerance = DEFAULT_TOLERANCE if tolerance is None else tolerance
-    return Summary(summarize_runs(path, tolerance, statistics), tolerance)
+    return Summary(summarize_runs(path, tolerance, statistics))
 
 
 def summarize_runs(
     path: PathLike | Sequence[PathLike],
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | None = None,
     statistics: Sequence[str] = (),
 ) -> list[RunSummary]:
-    if not (isinstance(tolerance, int | float) and 0 < tolerance < 1):
+    if not (tolerance is None or (isinstance(tolerance, int | float) and 0 < tolerance < 1)):
         raise InputError(f"the tolerance is {tolerance!r}.\n  Give a share: 0.02 means 2%.")
+    allowed = Tolerance() if tolerance is None else Tolerance(tolerance, is_given=True)
     paths = [path] if isinstance(path, str | os.PathLike) else path
     runs = [_asking_for(statistics, Run.open(folder)) for folder in find_runs(paths)]
     names = Counter(run.manifest.experiment.name for run in runs)
@@ -90,7 +89,7 @@ def summarize_runs(
         own = run.manifest.experiment.name
         return own if names[own] == 1 else run.folder.as_posix()
 
-    return [RunSummary.of(name(run), run, tolerance) for run in runs]
+    return [RunSummary.of(name(run), run, tally_run(run), allowed) for run in runs]
 
 
 def _asking_for(statistics: Sequence[str], run: Run) -> Run:

@@ -6,15 +6,18 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TypeVar
 
 from epirun.summary.comparisons import Comparison
+from epirun.summary.conclusion import conclusion
 from epirun.summary.fits import Fit
 from epirun.summary.phrases import (
     COMPARISON_HEADER,
     FIT_HEADER,
+    assumption,
+    bound,
     comparison_cells,
-    conclusion,
     fit_cells,
     percent,
     size_of,
+    usable_from,
 )
 from epirun.summary.results import CellResult
 from epirun.summary.rows import RunSummary
@@ -26,13 +29,18 @@ Row = Sequence[str]
 T = TypeVar("T", Comparison, Fit)
 
 
-def summary_text(runs: Sequence[RunSummary], tolerance: float) -> str:
-    text = "\n\n".join("\n".join(_run_lines(run, tolerance)) for run in runs)
+def summary_text(runs: Sequence[RunSummary]) -> str:
+    text = "\n\n".join("\n".join(_run_lines(run)) for run in runs)
     if len(runs) == 1:
         return text
-    failed = [run.name for run in runs if run.failures]
-    closing = f"A prediction is rejected in {listed(failed)}." if failed else "All pass the check."
-    return f"{text}\n\n" + wrapped(f"{counted(len(runs), 'run')} were summarized. {closing}")
+    closing = [f"{counted(len(runs), 'run')} were summarized."]
+    if failed := [run.name for run in runs if run.failures]:
+        closing.append(f"A prediction is rejected in {listed(failed)}.")
+    if unsettled := [run.name for run in runs if not run.is_settled]:
+        closing.append(f"A claim is not settled in {listed(unsettled)}.")
+    return f"{text}\n\n" + wrapped(
+        " ".join(closing + ["All pass the check."] * (len(closing) == 1))
+    )
 
 
 def wrapped(text: str, indent: str = "") -> str:
@@ -84,7 +92,7 @@ class Notes:
         ]
 
 
-def _run_lines(run: RunSummary, tolerance: float) -> Iterator[str]:
+def _run_lines(run: RunSummary) -> Iterator[str]:
     manifest, notes = run.run.manifest, Notes()
     experiment = manifest.experiment
     yield wrapped(f"{run.name}: {experiment.model_name}, {size_of(run)}", "    ")
@@ -93,20 +101,24 @@ def _run_lines(run: RunSummary, tolerance: float) -> Iterator[str]:
     shown = [row for row in run.comparisons if row.statistic.headline or row.fails_check]
     yield ""
     yield from _comparison_lines(run, shown, notes)
-    fits = [fit for fit in run.fits if fit.last.statistic.headline or fit.verdict == "contradicts"]
+    fits = [fit for fit in run.fits if fit.is_notable]
     if fits:
         yield ""
-        yield from _fit_lines(fits, tolerance, notes)
+        yield from _fit_lines(run, fits, notes)
     yield ""
     if any(row.statistic.given == "major" for row in shown):
         yield "* Over major outbreaks only."
     printed = {row.reference.source for row in shown if row.reference.for_contrast == "print"}
     if printed:
         yield wrapped(f"print: For contrast, {listed(sorted(printed))}.", "   ")
+    if assumed := assumption(fits):
+        yield wrapped(assumed, "   ")
     yield from notes.lines()
     yield "These are the headline rows. For all of them, use --format csv or json."
     yield ""
-    yield wrapped(conclusion(run, tolerance))
+    own, *claims = conclusion(run)
+    yield from [wrapped(own)] if own else []
+    yield from (wrapped(claim, "  ") for claim in claims)
 
 
 def _visible(
@@ -143,12 +155,18 @@ def _comparison_lines(run: RunSummary, rows: Sequence[Comparison], notes: Notes)
     return grouped_table(COMPARISON_HEADER, "<>>><><", _visible(groups, cells, "cells"))
 
 
-def _fit_lines(fits: Sequence[Fit], tolerance: float, notes: Notes) -> list[str]:
+def _fit_lines(run: RunSummary, fits: Sequence[Fit], notes: Notes) -> list[str]:
+    # The last two columns are one, as a long bound has neither a size nor a note after it.
+    width = max([5, *(len(bound(fit)) for fit in fits if bound(fit).startswith("within"))])
+
     def cells(fit: Fit) -> Row:
-        return [*fit_cells(fit), notes.cite(fit.verdict, fit.note)]
+        after = notes.cite(usable_from(fit), run.advice(fit)).strip()
+        return [*fit_cells(fit), fit.verdict, f"{bound(fit):{width}}  {after}".rstrip()]
 
     groups: dict[str, list[Fit]] = defaultdict(list)
     for fit in fits:
         groups[fit.description].append(fit)
-    title = f"Extrapolated to n = infinity ('from n': the limit is within {percent(tolerance)})"
-    return [title, *grouped_table(FIT_HEADER, "<>>>><", _visible(groups, cells, "series"))]
+    tolerance = percent(run.tolerance.share)
+    title = f"Extrapolated to n = infinity ('from n': the limit is within {tolerance})"
+    header = [*FIT_HEADER, "verdict", f"{'bound':{width}}  from n"]
+    return [title, *grouped_table(header, "<>><<", _visible(groups, cells, "series"))]

@@ -69,7 +69,7 @@ def _table(experiment: Experiment) -> Table:
             "mcse": reference.mcse,
             "source": reference.source,
             "scale": statistic.scale,
-            "note": reference.untested,
+            "note": str(reference.untested),
         }
         for cell, statistic, reference in _values(experiment)
     ]

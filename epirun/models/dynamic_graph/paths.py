@@ -46,7 +46,7 @@ class PathTheory:
         self.finite = curves_at_n(p) if has_finite else None
         main = self.limit or self.finite
         assert main is not None
-        self.aligned = Alignment(main, times, p.n)
+        self.aligned = Alignment(main, times, p.n, (rate, 1.0))
         self.offsets = main.landmarks(1 - main.values["susceptible"])
         self.source = "Theorem 3.3, corrected" if is_markov(p) else "(2.5)"
 
@@ -83,9 +83,8 @@ class PathTheory:
         if self.limit:
             found = [Reference("limit", self.source, value(self.limit), untested, self.limit.error)]
         if self.finite and finite:
-            found.append(
-                Reference("finite_n", "(2.5)", value(self.finite), untested, self.finite.error)
-            )
+            at_n, error = value(self.finite), self.finite.error
+            found.append(Reference("finite_n", "(2.5)", at_n, self.cell.untested_at_n, error))
         return found
 
     def _lines(self, column: str) -> list[Line]:
@@ -167,9 +166,7 @@ class PathTheory:
                 variable = Variable(f"{p.pair_name('constraint', i, j)}@+{offset:g}", residual)
                 limit = [Reference("limit", "(1.5)", 0.0, self.cell.untested)]
                 size = float(on / off * self.aligned.curves.at(cases, offset))
-                yield Statistic(
-                    f"mean({variable.name})", (variable,), "major", p.n, "n", limit, size=size
-                )
+                yield replace(self.aligned.mean(variable, offset, limit), size=size)
 
     def _shift(self) -> tuple[list[Statistic], list[Law]]:
         law, untested, source = shift_law(self.p), self.cell.untested, "Theorem 2.3, corrected"

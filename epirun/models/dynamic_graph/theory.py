@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from epirun.maths.final_size import FinalSize
+from epirun.models import onset
 from epirun.models.dynamic_graph import contacts, regime
 from epirun.models.dynamic_graph.curves import renewal_of
 from epirun.models.dynamic_graph.parameters import DynamicGraphParameters
@@ -36,6 +37,17 @@ def remark(p: DynamicGraphParameters) -> str:
     return f"row {listed(rows)}; error n^-{rate}; {scope} by the theorem"
 
 
+def _far_from_limit(p: DynamicGraphParameters) -> str:
+    """Near R0 = 1 every outcome changes its nature, so R0 must be well on its limit's side."""
+    limit = contacts.limits(p).r0
+
+    def is_near(n: float) -> bool:
+        r0 = contacts.limits_at_n(p.model_copy(update={"n": round(n)})).r0
+        return limit == 1 or (r0 - 1) / (limit - 1) >= 1 / 2
+
+    return onset.until(p.n, is_near, f"R0 is not yet halfway from 1 to its limit of {limit:.3g}")
+
+
 def theory(p: DynamicGraphParameters, times: Sequence[float]) -> Theory:
     no_limit, nominal, rate = (
         contacts.why_no_limit(p),
@@ -46,7 +58,8 @@ def theory(p: DynamicGraphParameters, times: Sequence[float]) -> Theory:
         nominal if no_limit else contacts.limits_of(p, contacts.limit_profile(p), p.sizes / p.n)
     )
     finite = contacts.limits_at_n(p) if no_limit or rate < 1 else None
-    cell = Outbreaks(nominal, rounded, _SOURCES, True, finite, no_limit)
+    far = _far_from_limit(p) if finite and not no_limit else ""
+    cell = Outbreaks(nominal, rounded, _SOURCES, True, finite, no_limit, far)
     base = cell.theory()
     constants = dict(base.constants)
     if p.edge_on:
@@ -61,8 +74,9 @@ def theory(p: DynamicGraphParameters, times: Sequence[float]) -> Theory:
     if not cell.can_take_off or cell.has_random_limit:
         return base
     if not no_limit:
-        growth = renewal_of(p, contacts.limit_profile(p), nominal).growth_rate
-        constants["growth_rate"] = Reference("limit", "Section 2.1", growth)
+        renewal = renewal_of(p, contacts.limit_profile(p), nominal)
+        constants["growth_rate"] = Reference("limit", "Section 2.1", renewal.growth_rate)
+        rate = min(rate, renewal.settling_exponent) if times else rate
     return PathTheory(p, cell, times, rate).added_to(base) if times else base
 
 

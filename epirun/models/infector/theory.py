@@ -35,6 +35,11 @@ class Solution(NamedTuple):
     def error(self) -> float:
         return 1e-4 if self.course.was_coarsened else 3e-6
 
+    @property
+    def rates(self) -> tuple[float, ...]:
+        """Of the statistics that depend on timing."""
+        return (min(1.0, self.renewal.settling_exponent), 1.0)
+
 
 @lru_cache(maxsize=64)
 def _solved(timing: InfectorParameters, shares: tuple[float, ...]) -> Solution:
@@ -111,16 +116,16 @@ def _shares(p: InfectorParameters, cell: Outbreaks[Limits]) -> Iterator[Statisti
             reason = cell.untested or "nobody of this type is infected"
             references = [Reference("limit", "Theorem 2.7", None, reason)]
             return Statistic(variable.name, (variable,), "major", references=references)
-        error = solution(p, cell.limits.shares).error
-        references = [replace(each, mcse=error) for each in cell.predict("Theorem 2.7", value)]
+        solved = solution(p, cell.limits.shares)
+        limits = cell.predict("Theorem 2.7", value)
+        references = [replace(each, mcse=solved.error) for each in limits]
         # The bounds are on the limit, from which the mean at this n is a few people away.
         slack = 20 / float(
             p.n * cell.limits.final_size.infected @ target * min(1, cell.limits.r0 - 1) ** 2
         )
         references += [replace(each, untested=cell.untested, slack=slack) for each in extra()]
-        return Statistic(
-            variable.name, (variable,), "major", references=references, headline=headline
-        )
+        found = Statistic(variable.name, (variable,), "major", references=references)
+        return replace(found, headline=headline, rates=solved.rates)
 
     def pooled(source: Floats, printed: bool) -> Callable[[], list[Reference]]:
         return lambda: marked_bounds(p, cell.limits, source, printed)
@@ -165,7 +170,7 @@ def _with_paths(
     curves = Curves.aligned(
         solved.course.times, values, infected, alignment.level_share(cell.limits), 10 * solved.error
     )
-    aligned, source = Alignment(curves, times, p.n), "Renewal equation"
+    aligned, source = Alignment(curves, times, p.n, solved.rates), "Renewal equation"
 
     def references(value: Callable[[Curves], float]) -> list[Reference]:
         return [Reference("limit", source, value(curves), cell.untested, mcse=curves.error)]

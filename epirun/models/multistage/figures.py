@@ -67,11 +67,11 @@ def outbreak_size(view: RunView, request: FigureRequest) -> Figure | None:
 
     power, points = 1 / (regime.stages + 2), fits[0].points
     x = np.array([row.cell.parameters.n**-power for row in points])
-    values = np.array([(row.estimate.value, 1.96 * row.estimate.error) for row in points], float)
+    value, *ends = np.array([(r.estimate.value, *r.estimate.interval) for r in points], float).T
     means.errorbar(
         x,
-        values[:, 0],
-        values[:, 1],
+        value,
+        np.abs(ends - value),
         fmt="o",
         color="grey",
         capsize=2,

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy.special import lambertw
 
 from epirun.maths.arrays import Floats
+from epirun.models import onset
 from epirun.models.multistage import equations
 from epirun.models.multistage.parameters import MultistageParameters
 from epirun.models.multistage.regimes import REGIMES
@@ -38,6 +40,7 @@ class _Plain:
         if parameters.initial_fraction:
             fractions = np.array(parameters.initial_fraction)
             self.nominal = equations.mean_field(fractions, *self.rates, wanted)
+        self.spread = 0.0 if parameters.initial_fraction and not self.too_small else None
         self.is_open_question = (
             self.first.sum() == self.first[0] == 1 and (np.array(self.rates) == 1).all()
         )
@@ -55,13 +58,32 @@ class _Plain:
             [*self._sizes(), *self._on_paths()],
             rates=(1 / (p.stages + 2),) if self.is_open_question else (1.0,),
             curves=curves if self.times else {},
+            too_small=self.too_small,
+        )
+
+    @cached_property
+    def too_small(self) -> str:
+        n, fractions = self.parameters.n, self.parameters.initial_fraction
+        if not fractions:
+            crowded = onset.below(n, 10 * self.first.sum(), "the first cases are over a tenth of n")
+            window = 0 if self.r0 == 1 else 4 / abs(1 - self.r0) ** 3
+            return onset.latest(crowded, onset.below(n, window, "R0 is too close to 1"))
+        # Every case goes through all the later stages, and may start an outbreak in each.
+        safeties = np.cumsum(fractions) * np.log(self.ratios)
+        safety = safeties[safeties > 0].min(initial=np.inf)
+        least = min(share for share in fractions if share)
+        cause = "the first cases are so few that the outbreak can die out"
+        return onset.latest(
+            onset.until(n, lambda size: size * safety >= onset.certainty(size), cause),
+            onset.below(n, 1 / least, "a stage's first cases are less than one person"),
         )
 
     def _ode(self, rounded: float, nominal: float, divisor: float, enough: int) -> Reference:
         """From shares of n."""
         n = self.parameters.n
         if self.parameters.initial_fraction:
-            return Reference("limit", "ODE", float(nominal), rounding=float(rounded - nominal))
+            shift = float(rounded - nominal)
+            return Reference("limit", "ODE", float(nominal), self.too_small, rounding=shift)
         few = f"the ODE needs {enough} first cases or more" * bool(self.first.sum() < enough)
         return Reference("finite_n", "ODE", float(rounded * n / divisor), few)
 
@@ -85,6 +107,7 @@ class _Plain:
                 scale=scale,
                 references=references,
                 headline=not is_repeat,
+                spread=self.spread,
                 exponents=self._conjectures(stage + 1)
                 if self.is_open_question and not is_repeat
                 else None,
@@ -95,21 +118,16 @@ class _Plain:
             if self.parameters.stages > 1:
                 return []
             major = 1 + lambertw(-self.r0 * math.exp(-self.r0)).real / self.r0
-            return [Reference("limit", _BRANCHING, float(major * (1 - self.r0 ** -self.first[0])))]
+            mean = major * (1 - self.r0 ** -self.first[0])
+            return [Reference("limit", _BRANCHING, float(mean), self.too_small)]
         if self.r0 == 1:
             return [Reference("limit", _BRANCHING, None, "at R0 = 1 the limit is infinite")]
         mean = 0.0
         for cases, ratio in zip(self.first[: stage + 1], self.ratios, strict=False):
             mean = (mean + cases) / (1 - ratio) if mean + cases else 0.0
-        is_crowded = (mean + (1 - self.r0) ** -2) / (1 - self.r0) > self.parameters.n / 4
-        return [
-            Reference(
-                "limit",
-                _BRANCHING,
-                float(mean),
-                "n is too small to ignore depletion" * bool(is_crowded),
-            )
-        ]
+        enough = 4 * (mean + (1 - self.r0) ** -2) / (1 - self.r0)
+        depleted = onset.below(self.parameters.n, enough, "susceptibles run short")
+        return [Reference("limit", _BRANCHING, float(mean), onset.latest(depleted, self.too_small))]
 
     def _conjectures(self, k: int) -> list[Reference]:
         stages = self.parameters.stages
@@ -136,13 +154,18 @@ class _Plain:
                     self._ode(self.states[step, index], self.nominal[0][step, index], divisor, 100)
                 ]
                 if moments:
-                    is_crowded = moments[0][step].sum() * self.r0 * (1 + self.times[at]) > p.n / 10
-                    crowded = "by this time depletion cannot be ignored" * bool(is_crowded)
+                    enough = 10 * moments[0][step].sum() * self.r0 * (1 + self.times[at])
+                    crowded = onset.below(p.n, enough, "by this time susceptibles run short")
                     mean, variance = moments[0][step, index], moments[1][step, index, index]
                     references.insert(0, Reference("limit", _BRANCHING, float(mean), crowded))
                     spread = [Reference("limit", _BRANCHING, float(variance), crowded)]
                     yield Statistic(f"var({variable.name})", (variable,) * 2, references=spread)
-                name = f"mean({variable.name})"
                 yield Statistic(
-                    name, (variable,), "all", divisor, scale, references, headline=index == 0
+                    f"mean({variable.name})",
+                    (variable,),
+                    divisor=divisor,
+                    scale=scale,
+                    references=references,
+                    headline=index == 0,
+                    spread=self.spread,
                 )

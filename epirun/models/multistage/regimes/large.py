@@ -1,5 +1,7 @@
 """Proposition 2.4: so many first cases that the epidemic follows an ODE."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from epirun.models.multistage import equations
@@ -28,4 +30,5 @@ class Large(Regime):
             [1], lambda t, k, _: [Reference("limit", source, float(states[t, k]))]
         )
         curves = self._curves(lambda k: [Line("limit", self.grid, states[len(tested) :, k])])
-        return Theory({}, [*sizes, *on_paths], curves=curves)
+        steady = [replace(each, spread=0.0) for each in (*sizes, *on_paths)]
+        return Theory({}, steady, curves=curves)

@@ -1,0 +1,108 @@
+"""The n from which an epidemic behaves as its limit theorems describe.
+
+Below it, estimates can be steady in n and still far from their limit, so that no look at the
+data would show that they are. Each function gives a reason to leave a size out, or "".
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from epirun.maths import branching
+from epirun.maths.branching import Structure
+from epirun.models.limits import Limits
+from epirun.models.parameters import MOST_PEOPLE
+from epirun.models.theory import TooSmall
+from epirun.wording import population
+
+_SEPARATION = 4
+"""Standard deviations that a major outbreak's mean must lie above the threshold."""
+
+
+def below(n: float, least_n: float, cause: str) -> str:
+    if n >= least_n:
+        return ""
+    if least_n > MOST_PEOPLE:
+        return TooSmall(f"{cause} at every n in reach", math.inf)
+    # Rounded up, so that the size named is enough.
+    unit = 10 ** max(0, math.floor(math.log10(least_n)) - 1)
+    enough = math.ceil(least_n / unit) * unit
+    return TooSmall(f"{cause} below n = {population(enough)}", enough)
+
+
+def until(n: float, holds: Callable[[float], bool], cause: str) -> str:
+    """For a condition that, once it holds, holds at every larger n."""
+    if holds(n):
+        return ""
+    sizes = (digit * 10.0**power for power in range(14) for digit in (1, 3))
+    return below(n, next((size for size in sizes if size > n and holds(size)), math.inf), cause)
+
+
+def latest(*reasons: str) -> str:
+    """The reason that takes the largest n to remove."""
+    found = [reason for reason in reasons if reason]
+    return max(found, key=lambda reason: getattr(reason, "least_n", math.inf), default="")
+
+
+def certainty(n: float) -> float:
+    """-log of a chance so small that an event of the order of n adds nothing to variance / n."""
+    return math.log(100 * n)
+
+
+def crowded(limits: Limits) -> str:
+    """Why the start is not like a branching process."""
+    people = limits.population
+    if not (limits.random_types or people.sizes.all()):
+        return below(people.n, max(people.n + 1, 1 / limits.shares.min()), "a type is empty")
+    if limits.seeded is not None:
+        return ""
+    return below(people.n, 10 * limits.first_cases.sum(), "the first cases are over a tenth of n")
+
+
+def overlapping(limits: Limits) -> str:
+    enough = limits.covariance[0, 0] * (2 * _SEPARATION / limits.attack_rate) ** 2
+    return below(limits.population.n, enough, "minor and major outbreaks overlap")
+
+
+def saturated(limits: Limits) -> str:
+    """A case cannot infect more people than there are, though in the limit it can."""
+    _, second, third, _ = limits.contact_moments
+    reach = third / second if second else 0.0
+    return below(limits.population.n, 2 * reach, "one case can reach much of the population")
+
+
+def depleted(limits: Limits, growth: float) -> str:
+    """An outbreak that must die out feels depletion once its size nears n (1 - R0)."""
+    mean, variance, third, _ = limits.progeny_cumulants
+    reach = max(_SEPARATION / (1 - growth) ** 2, mean, third / variance if variance > 0 else 0)
+    return below(limits.population.n, reach / (1 - growth), "susceptibles run short")
+
+
+def few_seeds(limits: Limits) -> str:
+    """A fraction of n always starts an outbreak in the limit, but a handful of people may not."""
+    assert limits.seeded is not None
+    survival = np.minimum(branching.survival_probabilities(limits.offspring), 1 - 1e-16)
+    safety = float(limits.seeded @ -np.log1p(-survival))
+    cause = "the first cases are so few that the outbreak can die out"
+    return until(limits.population.n, lambda n: not safety or n * safety >= certainty(n), cause)
+
+
+def weakly_linked(limits: Limits) -> str:
+    """In the limit an outbreak crosses every link between types, however thin."""
+    if len(limits.shares) == 1:
+        return ""
+    means, cases = limits.offspring.mean(), limits.cases
+    survival = branching.survival_probabilities(limits.offspring)
+    crossings = cases[:, None] * means * survival
+
+    def is_connected(n: float) -> bool:
+        is_sure = (n * crossings >= certainty(n)) | np.eye(len(means), dtype=bool)
+        sure = Structure.of(means * is_sure)
+        groups = sure.sustaining_classes((cases > 0) & (survival > 0))
+        if len(groups) < 2 or limits.seeded is None:
+            return len(groups) < 2
+        reached = sure.reached_from(n * limits.seeded * survival >= certainty(n))
+        return all(reached[group].any() for group in groups)
+
+    return until(limits.population.n, is_connected, "an outbreak can miss a weakly linked group")

@@ -1,0 +1,240 @@
+"""What would settle an inconclusive verdict, with numbers.
+
+The series is imagined again with more replicates, and with a larger size added. The cheapest plan
+whose bracket would very likely decide is the advice.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from epirun.config.experiment import Cell
+from epirun.errors import Invalid
+from epirun.models.parameters import MOST_PEOPLE
+from epirun.models.theory import TooSmall
+from epirun.summary.brackets import SLOWEST_RATE, Bracket, Guess, Point, Series
+from epirun.summary.comparisons import Comparison
+from epirun.summary.estimates import FEWEST_REPLICATES
+from epirun.summary.fits import Fit
+from epirun.summary.results import CellResult
+from epirun.summary.uncertainty import Uncertainty
+from epirun.wording import population, rounded_up
+
+_TO_CONFIRM, _TO_REJECT = 3.6, 5.5
+"""The z of a verdict, plus enough to reach it on about 9 seeds of 10."""
+_GROWTHS = (10, 100, 1e3, 1e5, 1e8)
+_MOST_REPLICATES = 1e9
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """Changes to the config. With none, the cause is beyond the config's help."""
+
+    cause: str
+    sizes: Sequence[int] = ()
+    replicates: int = 0
+    last_time: float = 0.0
+    tolerance: float = 0.0
+
+    def __str__(self) -> str:
+        steps = [f"add n = {' and '.join(map(population, self.sizes))}"] if self.sizes else []
+        if self.last_time:
+            steps.append(f"let times run from 0 to {self.last_time:g}")
+        if self.replicates:
+            steps.append(f"use about {population(self.replicates)} replicates")
+        if self.tolerance:
+            steps.append(f"use --tolerance {self.tolerance:g}")
+        return f"{self.cause}: {', and '.join(steps)}" if steps else self.cause
+
+
+class Adviser:
+    def __init__(self, results: Sequence[CellResult], tolerance: float) -> None:
+        self._results = {result.cell: result for result in results}
+        self._tolerance = tolerance
+        self._costs: dict[tuple[Cell, int], float] = {}
+
+    def for_fit(self, fit: Fit) -> Remedy:
+        if fit.last.reference.value is None:
+            return Remedy(fit.last.reference.untested)
+        remedy = self._for_bracket(fit, fit.series) if fit.series else self._for_more_sizes(fit)
+        result, top = self._results[fit.last.cell], fit.last.cell.parameters.n
+        last_time = result.last_time_needed(fit.last.statistic, max([top, *remedy.sizes]))
+        is_short = last_time > max(fit.last.cell.options.times, default=0)
+        is_needed = remedy.sizes or any(self._is_uncovered(row) for row in fit.points)
+        return replace(remedy, last_time=last_time) if is_short and is_needed else remedy
+
+    def for_cell(self, row: Comparison) -> Remedy:
+        """For a value that is claimed to hold at this very n."""
+        if row.reference.value is None:
+            return Remedy(row.reference.untested)
+        if self._is_uncovered(row):
+            result = self._results[row.cell]
+            last_time = result.last_time_needed(row.statistic, row.cell.parameters.n)
+            return Remedy("the times miss most outbreaks", last_time=last_time)
+        cause = row.test.untested or "its interval is wider than the tolerance"
+        return self._with_replicates(Remedy(cause), row, self._factor_alone(row))
+
+    def _is_uncovered(self, row: Comparison) -> bool:
+        return bool(self._results[row.cell].uncovered(row.statistic))
+
+    def _for_more_sizes(self, fit: Fit) -> Remedy:
+        """Too few sizes could be tested."""
+        wanted = 3 if fit.last.statistic.name.startswith("exponent(") else 2
+        left_out = [row for row in fit.points if row.test.untested]
+        too_small = [r.test.untested for r in left_out if isinstance(r.test.untested, TooSmall)]
+        mendable = [row for row in left_out if not isinstance(row.test.untested, TooSmall)]
+        if left_out:
+            where = "no size can be tested" if not fit.used else "too few sizes can be tested"
+            cause = f"{where} ({left_out[-1].test.untested})"
+        else:
+            cause = f"a limit needs {wanted} sizes or more"
+        start = max([10.0 * fit.last.cell.parameters.n, *(each.least_n for each in too_small)])
+        missing = wanted - len(fit.points) + len(too_small)
+        sizes = self._sizes_from(fit.last.cell, start, missing)
+        if len(sizes) < missing:
+            return Remedy(f"{cause}, and no more are in reach")
+        noisy = [row for row in mendable if not self._is_uncovered(row)] or fit.used
+        if not noisy:
+            return Remedy(cause, sizes)
+        # A bracket is wider than its best point's interval, and the more so between near sizes.
+        return self._with_replicates(
+            Remedy(cause, sizes), noisy[-1], 2 * self._factor_alone(noisy[-1])
+        )
+
+    def _sizes_from(self, cell: Cell, start: float, count: int) -> list[int]:
+        """A factor of 100 apart if that is in reach and costs little more, and else 10."""
+        if count <= 0 or start > MOST_PEOPLE:
+            return []
+        first = int(rounded_up(start))
+        is_cheap = self._seconds(cell, first * 100**count) < 10 * self._seconds(cell, first)
+        sizes = [first * (100 if is_cheap else 10) ** k for k in range(count)]
+        sizes = [10 * first] if count == 1 and is_cheap else sizes
+        return [n for n in sizes if math.isfinite(self._seconds(cell, n))]
+
+    def _factor_alone(self, row: Comparison) -> float:
+        """The factor by which the replicates must grow for this one estimate to be precise."""
+        found, allowed = row.estimate, self._tolerance * row.size
+        enough = 5 * FEWEST_REPLICATES / max(found.replicates, 0.5)
+        if found.replicates < 2:
+            return max(enough, (_TO_CONFIRM * (row.statistic.spread or 0) / allowed) ** 2 * 2)
+        alone = Bracket([Guess(0.0, found.uncertainty)])
+        if row.statistic.name.startswith("exponent("):
+            allowed *= abs(found.value or 0.0)
+        factor = _factor(alone, allowed, _TO_CONFIRM, 0.0)
+        # The share of outbreaks that are major is itself uncertain.
+        return max(factor, enough) * (1 + 2 / math.sqrt(found.replicates))
+
+    def _for_bracket(self, fit: Fit, series: Series) -> Remedy:
+        last, top = fit.used[-1], fit.last.cell.parameters.n
+        allowed = self._tolerance * last.size
+        if series.rate < SLOWEST_RATE:
+            return Remedy(f"the bias shrinks only like n^-{series.rate:.1g}, too slowly to bracket")
+        if not series.floor:
+            sizes = self._sizes_from(last.cell, 10.0 * top, 2)
+            return Remedy("the estimates are not settling as n grows", sizes)
+        if _TO_CONFIRM * series.shared_error >= 0.9 * allowed:
+            least = 1.5 * _TO_CONFIRM * series.shared_error / last.size
+            return self._at_tolerance(fit, "the theory's own error is too large", least)
+        gap = 0.0
+        if fit.distance.least:
+            gap = abs((fit.extrapolated or 0.0) - (last.reference.value or 0.0))
+        plans = []
+        for sizes, imagined in self._imagined(fit, series):
+            factor = max(_factor_to_settle(imagined, allowed, gap), 1.0 if sizes else 1.5)
+            seconds = sum(self._seconds(row.cell, row.cell.parameters.n) for row in fit.points)
+            seconds += sum(self._seconds(last.cell, n) * (n / top) ** 0.1 for n in sizes)
+            # More replicates alone are the simpler change, so a new size must halve the cost.
+            plans.append((factor * seconds * (2 if sizes else 1), factor, sizes))
+        cost, factor, sizes = min(plans)
+        cause = "its bracket is wider than the tolerance"
+        if series.may_drift and abs(series.bracket.z(last.reference.value or 0.0)) > _TO_CONFIRM:
+            cause = "the estimates miss it, but a slow drift could still reach it"
+        if math.isinf(cost):
+            cause = "no size in reach is near enough to the limit"
+            return self._at_tolerance(fit, cause, fit.distance.most)
+        return self._with_replicates(Remedy(cause, sizes), last, factor)
+
+    def _at_tolerance(self, fit: Fit, cause: str, least: float) -> Remedy:
+        tolerance = rounded_up(max(least, fit.distance.most))
+        return Remedy(cause, tolerance=tolerance if tolerance < 1 else 0.0)
+
+    def _imagined(self, fit: Fit, series: Series) -> Iterator[tuple[list[int], Series]]:
+        """The bias alone at each size: as they are, and then with each size that may be added."""
+        count, top = len(series.points), fit.last.cell.parameters.n
+        errors = [series.combined({k: 1.0}).error for k in range(count)]
+        before, last = series.points[-2:]
+        biases = _biases(fit, series)
+        points = [
+            Point(point.n, bias, point.replicates, {k: 1.0})
+            for k, (point, bias) in enumerate(zip(series.points, biases, strict=True))
+        ]
+        same = replace(series, points=points, errors=errors, rate=series.seen_rate)
+        yield [], same
+        trend = math.log(errors[-1].se / errors[-2].se) / math.log(last.n / before.n)
+        trend = min(max(round(4 * trend) / 4, -0.5), 0.5)
+        for growth in _GROWTHS:
+            n = int(min(rounded_up(growth * top), MOST_PEOPLE))
+            if n <= top or math.isinf(self._seconds(fit.last.cell, n)):
+                return
+            ratio = n / fit.used[-1].cell.parameters.n
+            # A slope belongs to the middle of its two sizes.
+            at = math.sqrt(n * top) if len(last.sources) > 1 else n
+            added = Point(at, biases[-1] * (at / last.n) ** -same.rate, last.replicates, {count: 1})
+            error = replace(errors[-1], se=errors[-1].se * ratio**trend)
+            yield [n], replace(same, points=[*points, added], errors=[*errors, error])
+
+    def _seconds(self, cell: Cell, n: int) -> float:
+        """For one replicate of this cell at another n. Infinite if that is out of reach."""
+        if (cell, n) not in self._costs:
+            model, resized = self._results[cell].experiment.model, {"n": n}
+            try:
+                cost = model.seconds_per_replicate(
+                    cell.parameters.model_copy(update=resized), cell.options
+                )
+            except Invalid:
+                cost = math.inf
+            self._costs[cell, n] = cost if n <= MOST_PEOPLE else math.inf
+        return self._costs[cell, n]
+
+    def _with_replicates(self, remedy: Remedy, row: Comparison, factor: float) -> Remedy:
+        result = self._results[row.cell]
+        replicates = factor * max(result.tally.rows, 1)
+        if factor <= 1 and remedy.sizes:
+            return remedy
+        if replicates > _MOST_REPLICATES:
+            return Remedy(f"{remedy.cause}, and a billion replicates would not be enough")
+        return replace(remedy, replicates=int(rounded_up(max(replicates, 1.5 * result.tally.rows))))
+
+
+def _biases(fit: Fit, series: Series) -> list[float]:
+    """Each point's distance from the limit, as far as the data show that there is one."""
+    limit, n = fit.extrapolated or 0.0, np.array([point.n for point in series.points])
+    seen = [series.combined({k: 1.0}) for k in range(len(n))]
+    clear = [k for k, each in enumerate(seen) if each.error.score(limit - each.value) > 2.5]
+    if not clear:
+        return [0.0] * len(n)
+    onward = (seen[clear[-1]].value - limit) * (n / n[clear[-1]]) ** -series.seen_rate
+    return [seen[k].value - limit if k < clear[-1] else float(onward[k]) for k in range(len(n))]
+
+
+def _factor_to_settle(series: Series, allowed: float, gap: float) -> float:
+    """By which the replicates must grow, if the true limit is ``gap`` from the claim."""
+    brackets, shared = list(series.candidates()), series.shared_error
+    confirm = min(_factor(each, allowed - gap, _TO_CONFIRM, shared) for each in brackets)
+    reject = min(_factor(each, gap, _TO_REJECT, shared) for each in brackets)
+    if series.may_drift:
+        reject = max(reject, min(_factor(b, gap, _TO_REJECT, shared) for b in series.drifts()))
+    return min(confirm, reject)
+
+
+def _factor(bracket: Bracket, room: float, z: float, shared_error: float) -> float:
+    """By which the replicates must grow for the bracket, at this z, to be within ``room`` of 0."""
+
+    def needed(left: float, error: Uncertainty) -> float:
+        spare = (left / z) ** 2 - shared_error**2
+        variance = error.se**2 - shared_error**2 + left * max(error.down, error.up)
+        return variance / spare if left > 0 and spare > 0 else math.inf
+
+    return max(needed(room - abs(value), error) for value, error in bracket.extremes)
