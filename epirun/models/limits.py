@@ -55,9 +55,9 @@ class Limits:
 
     @cached_property
     def contact_moments(self) -> Floats:
-        """The first four moments of each case's number of contacts, summed, and divided by n."""
+        """For each type, the first four moments of a case's number of contacts."""
         counted = np.tile(np.eye(ORDERS)[0], (len(self.shares), 1))
-        return self.cases @ to_moments(self.offspring.compound(counted))
+        return to_moments(self.offspring.compound(counted))
 
     @cached_property
     def progeny_cumulants(self) -> Floats:
@@ -73,9 +73,12 @@ class Limits:
         return np.asarray(with_total @ by_type @ with_total.T)
 
     @cached_property
+    def survival(self) -> Floats:
+        return branching.survival_probabilities(self.offspring)
+
+    @cached_property
     def p_major(self) -> float:
-        survival = branching.survival_probabilities(self.offspring)
-        return float(1 - np.prod((1 - survival) ** self.first_cases))
+        return float(1 - np.prod((1 - self.survival) ** self.first_cases))
 
     @property
     def major_above(self) -> float:

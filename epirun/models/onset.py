@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from epirun.maths import branching
+from epirun.maths.arrays import Bools, Floats, Ints
 from epirun.maths.branching import Structure
 from epirun.models.limits import Limits
 from epirun.models.parameters import MOST_PEOPLE
@@ -61,28 +62,72 @@ def crowded(limits: Limits) -> str:
 
 
 def overlapping(limits: Limits) -> str:
-    enough = limits.covariance[0, 0] * (2 * _SEPARATION / limits.attack_rate) ** 2
-    return below(limits.population.n, enough, "minor and major outbreaks overlap")
+    """The threshold must be far below the major outbreaks, and far above the minor ones."""
+    n, threshold = limits.population.n, limits.attack_rate / 2
+    below_major = limits.covariance[0, 0] * (_SEPARATION / threshold) ** 2
+    usual, tail = _minor_sizes(limits)
+    rarity = -math.log(max(limits.p_major, 1e-16))
+    above_minor = 1.0
+    for _ in range(4):
+        above_minor = max((usual + tail * (certainty(above_minor) + rarity)) / threshold, 1.0)
+    return below(n, max(below_major, above_minor), "minor and major outbreaks overlap")
+
+
+def _minor_sizes(limits: Limits) -> tuple[float, float]:
+    """Roughly, the mean size of an outbreak that dies out, and the scale of its exponential tail.
+
+    It is a subcritical branching process, with the generating function's slopes as its means.
+    """
+    reached = limits.structure.reached_from(limits.first_cases > 0)
+    means = limits.offspring.any_marked(limits.survival)[1][np.ix_(reached, reached)]
+    growth = branching.spectral_radius(means)
+    if growth > 1 - 1e-7:
+        return math.inf, math.inf
+    borel = 1 / (growth - 1 - math.log(growth)) if growth else 0.0
+    return _family_size(means, limits.first_cases[reached]), max(borel, _burst(limits, growth))
+
+
+def _family_size(means: Floats, ancestors: Ints) -> float:
+    return float(np.linalg.solve(np.eye(len(means)) - means.T, ancestors).sum())
+
+
+def _bypassed(limits: Limits) -> Bools:
+    """The types that the first cases lead to, but that no major outbreak reaches."""
+    return limits.structure.reached_from(limits.first_cases > 0) & (limits.cases == 0)
+
+
+def _burst(limits: Limits, growth: float) -> float:
+    """The cluster that a superspreader starts among them. In any other type it would take off."""
+    _, second, third, _ = limits.contact_moments[_bypassed(limits)].T
+    return float(np.max(third / np.maximum(second, 1e-300), initial=0.0)) / (1 - growth)
 
 
 def saturated(limits: Limits) -> str:
     """A case cannot infect more people than there are, though in the limit it can."""
-    _, second, third, _ = limits.contact_moments
+    _, second, third, _ = limits.cases @ limits.contact_moments
     reach = third / second if second else 0.0
     return below(limits.population.n, 2 * reach, "one case can reach much of the population")
 
 
-def depleted(limits: Limits, growth: float) -> str:
-    """An outbreak that must die out feels depletion once its size nears n (1 - R0)."""
-    mean, variance, third, _ = limits.progeny_cumulants
-    reach = max(_SEPARATION / (1 - growth) ** 2, mean, third / variance if variance > 0 else 0)
-    return below(limits.population.n, reach / (1 - growth), "susceptibles run short")
+def depleted(limits: Limits, growth: float = 0.0) -> str:
+    """Chains that must die out feel depletion once their size nears (1 - R0) times their group's.
+
+    ``growth`` is their R0 at this n, if that is larger than in the limit.
+    """
+    among, structure = _bypassed(limits), limits.structure
+    if limits.seeded is not None or not among.any():
+        return ""
+    fastest = structure.growth[among].max()
+    share, growth = limits.shares[among & (structure.growth == fastest)].sum(), max(growth, fastest)
+    usual = _family_size(limits.offspring.mean()[np.ix_(among, among)], limits.first_cases[among])
+    reach = max(_SEPARATION * max(usual, (1 - growth) ** -2), 2 * _burst(limits, growth))
+    return below(limits.population.n, reach / (1 - growth) / share, "susceptibles run short")
 
 
 def few_seeds(limits: Limits) -> str:
     """A fraction of n always starts an outbreak in the limit, but a handful of people may not."""
     assert limits.seeded is not None
-    survival = np.minimum(branching.survival_probabilities(limits.offspring), 1 - 1e-16)
+    survival = np.minimum(limits.survival, 1 - 1e-16)
     safety = float(limits.seeded @ -np.log1p(-survival))
     cause = "the first cases are so few that the outbreak can die out"
     return until(limits.population.n, lambda n: not safety or n * safety >= certainty(n), cause)
@@ -92,8 +137,7 @@ def weakly_linked(limits: Limits) -> str:
     """In the limit an outbreak crosses every link between types, however thin."""
     if len(limits.shares) == 1:
         return ""
-    means, cases = limits.offspring.mean(), limits.cases
-    survival = branching.survival_probabilities(limits.offspring)
+    means, cases, survival = limits.offspring.mean(), limits.cases, limits.survival
     crossings = cases[:, None] * means * survival
 
     def is_connected(n: float) -> bool:

@@ -142,6 +142,7 @@ class Outbreaks(Generic[L]):
             onset.crowded(limits),
             onset.overlapping(limits) if limits.seeded is None else onset.few_seeds(limits),
             onset.saturated(limits),
+            onset.depleted(limits),
             onset.weakly_linked(limits),
         )
 
@@ -152,7 +153,7 @@ class Outbreaks(Generic[L]):
         limits = self.limits
         if self.untested or self.no_limit:
             return covariances
-        _, second, _, fourth = limits.contact_moments
+        _, second, _, fourth = limits.cases @ limits.contact_moments
         means = dict(zip(sizes, [limits.attack_rate, *limits.final_size.infected], strict=False))
         value = {each.variables: each.references[0].value or 0.0 for each in covariances}
 

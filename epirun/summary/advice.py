@@ -129,7 +129,7 @@ class Adviser:
     def _for_bracket(self, fit: Fit, series: Series) -> Remedy:
         last, top = fit.used[-1], fit.last.cell.parameters.n
         allowed = self._tolerance * last.size
-        if series.rate < SLOWEST_RATE:
+        if 0 < series.rate < SLOWEST_RATE:
             return Remedy(f"the bias shrinks only like n^-{series.rate:.1g}, too slowly to bracket")
         if not series.floor:
             sizes = self._sizes_from(last.cell, 10.0 * top, 2)
@@ -170,7 +170,7 @@ class Adviser:
             Point(point.n, bias, point.replicates, {k: 1.0})
             for k, (point, bias) in enumerate(zip(series.points, biases, strict=True))
         ]
-        same = replace(series, points=points, errors=errors, rate=series.seen_rate)
+        same = replace(series, points=points, errors=errors)
         yield [], same
         trend = math.log(errors[-1].se / errors[-2].se) / math.log(last.n / before.n)
         trend = min(max(round(4 * trend) / 4, -0.5), 0.5)
@@ -215,7 +215,7 @@ def _biases(fit: Fit, series: Series) -> list[float]:
     clear = [k for k, each in enumerate(seen) if each.error.score(limit - each.value) > 2.5]
     if not clear:
         return [0.0] * len(n)
-    onward = (seen[clear[-1]].value - limit) * (n / n[clear[-1]]) ** -series.seen_rate
+    onward = (seen[clear[-1]].value - limit) * (n / n[clear[-1]]) ** -series.rate
     return [seen[k].value - limit if k < clear[-1] else float(onward[k]) for k in range(len(n))]
 
 

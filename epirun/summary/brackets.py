@@ -10,7 +10,7 @@ intervals (Armstrong and Kolesár 2020).
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -61,7 +61,7 @@ class Series:
     """Two or more, by increasing n."""
     errors: Sequence[Uncertainty]
     rate: float
-    """The bias is expected to shrink like n ** -rate."""
+    """The bias is expected to shrink like n ** -rate. It is 0 if the series is not settling."""
     may_drift: bool = False
     """Whether the rate is only a guess, so that the bias might shrink like 1 / log n."""
     shared_error: float = 0.0
@@ -85,13 +85,12 @@ class Series:
                 chosen.insert(0, index)
         return (chosen if len(chosen) >= 3 else list(range(len(self.points))))[-3:]
 
-    @cached_property
-    def seen_rate(self) -> float:
-        """The rate, lowered until it explains the last step. Then 0 if nothing does."""
+    def slowed(self) -> "Series":
+        """With the rate lowered until it explains the last step, or 0 if none does."""
         rate = self.rate
         while rate >= SLOWEST_RATE and len(self.points) > 2 and self._excess_step(rate) > 3:
-            rate *= 0.8
-        return rate if rate >= SLOWEST_RATE else 0.0
+            rate = 0.8 * rate if 0.8 * rate >= SLOWEST_RATE else 0.0
+        return replace(self, rate=rate)
 
     def _excess_step(self, rate: float) -> float:
         """The z by which the last step is longer than the one before it predicts."""
@@ -106,7 +105,7 @@ class Series:
 
     @property
     def floor(self) -> float:
-        return self.seen_rate / 2
+        return self.rate / 2 if self.rate >= SLOWEST_RATE else 0.0
 
     def _extremes(self, top: Mapping[int, float], anchor: int, most: float) -> Iterator[Guess]:
         for theta in (most, -most):
@@ -117,16 +116,18 @@ class Series:
     def candidates(self) -> Iterator[Bracket]:
         """One for each number of the largest sizes that can be pooled.
 
-        Each has two anchors, as the bias may happen to change sign at one.
+        Each has two anchors if it can, as the bias may happen to change sign at one. A series that
+        is known to be slow must have two: faster terms of the other sign often hide its bias.
         """
         n, floor = [point.n for point in self.points], self.floor
-        for first in range(1, len(n)):
+        fewest = 2 if self.rate < 1 and not self.may_drift and len(n) > 2 else 1
+        for first in range(fewest, len(n)):
             # By replicates, not by variance: a sample that missed a tail would count for more.
             total = sum(point.replicates for point in self.points[first:])
             top = {k: self.points[k].replicates / total for k in range(first, len(n))}
             far = [k for k in range(first) if (n[k] / n[first]) ** floor <= _MOST_CARRIED]
             extremes: list[Guess] = []
-            for anchor in far[-2:] or [0]:
+            for anchor in far[-2:] if len(far) >= fewest else range(fewest):
                 most = sum(weight * (n[anchor] / n[k]) ** floor for k, weight in top.items())
                 extremes += self._extremes(top, anchor, most)
             yield Bracket(extremes)
@@ -153,7 +154,24 @@ class Series:
     def z(self, limit: float) -> float:
         """The evidence against this limit, with the sign of the estimates' distance from it."""
         z = self.bracket.z(limit)
-        if self.may_drift and self.floor:
-            ruled_out = max(abs(each.z(limit)) for each in self.drifts())
-            return math.copysign(min(abs(z), ruled_out), z)
-        return z
+        if not (self.may_drift and self.floor):
+            return z
+        against = [abs(each.z(limit)) for each in self.drifts()]
+        # A series that still grows by large factors is nearer a far limit than its steps suggest.
+        if limit and (logarithms := self._logarithms(limit)):
+            against = [
+                min(a, abs(b.z(0.0))) for a, b in zip(against, logarithms.drifts(), strict=True)
+            ]
+        return math.copysign(min(abs(z), max(against)), z)
+
+    def _logarithms(self, limit: float) -> "Series | None":
+        """Of each point over the limit, if all of them are below it and on its side of 0."""
+        if not all(0 < point.value / limit < 1 for point in self.points):
+            return None
+        seen = [self.combined({index: 1.0}) for index in range(len(self.points))]
+        points = [
+            point._replace(value=math.log(point.value / limit), sources={index: 1.0})
+            for index, point in enumerate(self.points)
+        ]
+        errors = [error.times(1 / value) for value, error in seen]
+        return Series(points, errors, self.rate, shared_error=self.shared_error / abs(limit))

@@ -39,7 +39,7 @@ def growth_fits(
             for row, value in zip(usable, values, strict=True)
         ]
         slopes = [_slope(n, y, k) for k in range(len(n) - 1)]
-        series = Series(slopes, errors, min(*rates, fastest_rate), may_drift=True)
+        series = Series(slopes, errors, min(*rates, fastest_rate), may_drift=True).slowed()
         curve = power_curve(n, y, np.array([error.se for error in errors]), rates)
     for reference in last.exponents or [NO_THEORY]:
         rows = [

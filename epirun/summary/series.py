@@ -101,8 +101,8 @@ def _limit_fit(points: Sequence[Comparison], theory: Theory) -> Fit:
         min(rates),
         may_drift=not has_rate,
         shared_error=math.hypot(reference.mcse, used[-1].numerical_error),
-    )
-    if not series.seen_rate:
+    ).slowed()
+    if not series.floor:
         return Fit(points, used, series)
-    rates = rates if series.seen_rate == series.rate else (series.seen_rate,)
+    rates = rates if series.rate == min(rates) else (series.rate,)
     return Fit(points, used, series, limit_curve(n, y, np.array([e.se for e in errors]), rates))

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from epirun.models import onset
 from epirun.models.multistage.diffusion import Vector
 from epirun.models.multistage.parameters import MultistageParameters
 from epirun.models.theory import Drawing, Line, Reference, Statistic, Theory, Variable, spread_over
@@ -66,8 +67,19 @@ class Regime(ABC):
             for order in orders:
                 for index, column in enumerate(self.columns):
                     variable = Variable.on_path(column, self.times, at)
-                    found = self._moment(variable, index, order, references(step, index, order))
+                    limit, *others = references(step, index, order)
+                    limit = replace(limit, untested=self._too_early(self.times[at], index))
+                    found = self._moment(variable, index, order, [limit, *others])
                     yield replace(found, headline=order == 1 and step == len(self.tested) // 3)
+
+    def _too_early(self, time: float, index: int) -> str:
+        """In the limit, any time is long enough for many cases to pass through each stage."""
+        p, rates = self.parameters, self._rates()
+        if not rates:
+            return ""
+        # The unit of time grows like n to the first rate.
+        enough = p.n * (2.5 * (index + 1) / (time * p.tau)) ** min(1 / rates[0], 20)
+        return onset.below(p.n, enough, "this time is only a few generations")
 
     def _curves(self, lines: Callable[[int], Sequence[Line]]) -> dict[str, Drawing]:
         return {

@@ -1,0 +1,95 @@
+"""Count how a summary's verdicts stand to the truth, which is the model's own theory."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+from benchmarks.calibration.in_memory import Config, planned, summaries
+from epirun.errors import InputError
+from epirun.summary.advice import Remedy
+from epirun.summary.fits import Fit, judged
+from epirun.summary.rows import RunSummary
+
+OFFSETS = (0.021, 0.03, 0.05, 0.2)
+_MOST_SECONDS_TO_FOLLOW = 4
+
+
+def true_fits(summary: RunSummary) -> list[Fit]:
+    return [fit for fit in summary.fits if fit.last.reference.kind == "limit"]
+
+
+def of_true_theory(summary: RunSummary) -> Counter[str]:
+    counts, fits = Counter[str](runs=1), true_fits(summary)
+    counts["rejected"] += any(row.fails_check for row in (*summary.comparisons, *fits))
+    for fit in fits:
+        (low, high), limit = fit.interval, fit.last.reference.value
+        is_bounded = math.isfinite(low) or math.isfinite(high)
+        counts.update({"fits": 1, fit.verdict: 1, "brackets": is_bounded})
+        counts["covered"] += is_bounded and low <= limit <= high
+    for row in summary.comparisons:
+        if row.reference.kind == "exact" and row.verdict != "untested" and row.estimate.mcse:
+            low, high = row.estimate.interval
+            counts.update({"intervals": 1, "intervals covered": low <= row.reference.value <= high})
+    return counts
+
+
+def of_wrong_claims(summary: RunSummary) -> Counter[str]:
+    """Each limit is judged again with a value that is too high, and with one that is too low."""
+    counts = Counter[str]()
+    fits = [fit for fit in true_fits(summary) if not fit.distance.is_absolute]
+    for offset in OFFSETS:
+        for side in (-1, 1):
+            for fit in judged([_shifted(fit, side * offset) for fit in fits], summary.tolerance):
+                counts.update([f"{offset} off", f"{offset} off {fit.verdict}"])
+    return counts
+
+
+def _shifted(fit: Fit, offset: float) -> Fit:
+    true, size = fit.last.reference.value, fit.last.statistic.size
+    wrong = true + offset * size if size else true / (1 + offset)
+    rows = {row: replace(row, reference=replace(row.reference, value=wrong)) for row in fit.points}
+    return Fit(list(rows.values()), [rows[row] for row in fit.used], fit.series)
+
+
+def of_advice(config: Config, summary: RunSummary) -> Counter[str]:
+    """Follow the advice on one inconclusive headline fit, twice if need be, where that is quick."""
+    counts = Counter[str]()
+    open_fits = [f for f in true_fits(summary) if f.verdict == "inconclusive" and f.is_notable]
+    if open_fits:
+        fit = open_fits[config["seed"] // 6 % len(open_fits)]
+        for turn, verdict in enumerate(_followed(config, summary, fit), 1):
+            counts.update(
+                [f"advice {turn}", f"advice {turn} settles"][: 1 + (verdict != fit.verdict)]
+            )
+    return counts
+
+
+def _followed(config: Config, summary: RunSummary, fit: Fit) -> Iterator[str]:
+    for _ in range(2):
+        remedy, name = summary.adviser.for_fit(fit), _name(fit)
+        changed = _with(remedy, config)
+        try:
+            if changed == config or planned(changed).seconds > _MOST_SECONDS_TO_FOLLOW:
+                return
+        except InputError:
+            yield "inconclusive"
+            return
+        config, [summary] = changed, summaries(changed, [config["seed"]])
+        [fit] = [each for each in true_fits(summary) if _name(each) == name]
+        yield fit.verdict
+        if fit.verdict != "inconclusive":
+            return
+
+
+def _name(fit: Fit) -> tuple[str, str]:
+    return fit.last.statistic.name, fit.last.statistic.given
+
+
+def _with(remedy: Remedy, config: Config) -> Config:
+    changed = config | {"grid": {"n": [*config["grid"]["n"], *remedy.sizes]}}
+    if remedy.replicates:
+        changed["replicates"] = remedy.replicates
+    if remedy.last_time:
+        changed["times"] = {"from": 0, "to": remedy.last_time, "points": 101}
+    return changed
