@@ -23,8 +23,8 @@ def _root(escape) -> float:
 
 
 def theory(r0: float, shape: float, first: int, power: float):
-    if r0 < 1:
-        return {} if power else {"mean(final_size)": first * r0 / (1 - r0)}
+    if r0 <= 1:
+        return {} if power or r0 == 1 else {"mean(final_size)": first * r0 / (1 - r0)}
     z = _root(lambda x: np.exp(-r0 * x))
     survival = _root(lambda x: (1 + r0 * x / shape) ** -shape)
     chance, escaped = 1 if power else 1 - (1 - survival) ** first, np.exp(-r0 * z)

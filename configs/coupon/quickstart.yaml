@@ -2,7 +2,7 @@
 name: coupon_quickstart
 model: coupon
 seed: 1
-replicates: 5e4
+replicates: 1e5
 parameters:
   shares: [0.75, 0.25]
   weights: [1/3, 2/3]

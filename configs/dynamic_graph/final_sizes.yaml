@@ -2,7 +2,7 @@
 name: dynamic_graph_final_sizes
 model: dynamic_graph
 seed: 1
-replicates: 2e4
+replicates: 1e5
 parameters:
   shares: [0.3, 0.7]
   edge_on: [[2, 3.5], [1.5, 1]]
@@ -11,7 +11,7 @@ parameters:
   infectious_period: [{dist: exponential, mean: 1}, {dist: exponential, mean: 2/3}]
   exponents: {edge_on: -1}
 grid:
-  n: [1000, 3000, 2e4]
+  n: [1000, 3000, 1e4]
 figures:
   - {kind: convergence, name: equation_3_3, of: ["attack_rate[1]", "attack_rate[2]"]}
   - ellipse

@@ -93,7 +93,7 @@ def _family_size(means: Floats, ancestors: Ints) -> float:
 
 def _bypassed(limits: Limits) -> Bools:
     """The types that the first cases lead to, but that no major outbreak reaches."""
-    return limits.structure.reached_from(limits.first_cases > 0) & (limits.cases == 0)
+    return np.asarray(limits.structure.reached_from(limits.first_cases > 0) & (limits.cases == 0))
 
 
 def _burst(limits: Limits, growth: float) -> float:

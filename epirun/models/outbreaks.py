@@ -199,7 +199,8 @@ class Outbreaks(Generic[L]):
         return int(self.limits.first_cases.sum()) if self.counts_first_cases else 0
 
     def _minor_outbreaks(self) -> tuple[list[Statistic], Law]:
-        least, untested = self._least_size, self.no_limit or onset.crowded(self.limits)
+        least = self._least_size
+        untested = self.no_limit or onset.latest(onset.crowded(self.limits), self.far_from_limit)
         chances = branching.progeny_law(self.limits.offspring, self.limits.first_cases)
 
         def chance_of(size: int) -> Statistic:

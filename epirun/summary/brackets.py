@@ -18,7 +18,7 @@ from epirun.summary.uncertainty import Uncertainty
 
 NORMAL_95 = 1.959963984540054
 SLOWEST_RATE = 0.04
-_MOST_CARRIED = 0.6
+_MOST_CARRIED = 0.4
 """The largest theta of an anchor. A nearer one would magnify the errors too much."""
 
 
@@ -105,7 +105,10 @@ class Series:
 
     @property
     def floor(self) -> float:
-        return self.rate / 2 if self.rate >= SLOWEST_RATE else 0.0
+        """Half the rate, as slow series often turn. Three quarters if sizes bear out a 1/n."""
+        if self.rate < SLOWEST_RATE:
+            return 0.0
+        return self.rate * (3 / 4 if self.rate >= 1 and len(self.points) > 2 else 1 / 2)
 
     def _extremes(self, top: Mapping[int, float], anchor: int, most: float) -> Iterator[Guess]:
         for theta in (most, -most):

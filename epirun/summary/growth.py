@@ -10,11 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from epirun.maths.arrays import Floats
 from epirun.summary.brackets import Point, Series
 from epirun.summary.comparisons import NO_THEORY, Comparison
 from epirun.summary.curves import power_curve
-from epirun.summary.estimates import FEWEST_REPLICATES, Test
+from epirun.summary.estimates import FEWEST_REPLICATES, NUMERICAL_ERROR, Test
 from epirun.summary.fits import Fit
+from epirun.summary.uncertainty import Uncertainty
 
 FEWEST_SIZES = 3
 
@@ -29,17 +31,14 @@ def growth_fits(
     )
     tests = [Test(untested=_why_no_logarithm(row)) for row in points]
     usable = [row for row, test in zip(points, tests, strict=True) if not test.untested]
+    positive = [row for row in points if (row.estimate.ci_low or 0) > 0 and row.estimate.mcse]
     series = curve = None
     if len(usable) >= FEWEST_SIZES:
-        n = np.array([row.cell.parameters.n for row in usable], dtype=float)
-        values = [row.estimate.value or 0.0 for row in usable]
-        y = np.log(values) + np.log([row.statistic.divisor for row in usable])
-        errors = [
-            row.estimate.uncertainty.times(1 / value).plus(1e-12)
-            for row, value in zip(usable, values, strict=True)
-        ]
+        n, y, errors = _logarithms(usable)
         slopes = [_slope(n, y, k) for k in range(len(n) - 1)]
         series = Series(slopes, errors, min(*rates, fastest_rate), may_drift=True).slowed()
+    if len(positive) >= FEWEST_SIZES:
+        n, y, errors = _logarithms(positive)
         curve = power_curve(n, y, np.array([error.se for error in errors]), rates)
     for reference in last.exponents or [NO_THEORY]:
         rows = [
@@ -58,7 +57,14 @@ def _why_no_logarithm(row: Comparison) -> str:
     return "the estimate is not clearly above 0"
 
 
-def _slope(n: np.ndarray, y: np.ndarray, k: int) -> Point:
+def _logarithms(rows: Sequence[Comparison]) -> tuple[Floats, Floats, list[Uncertainty]]:
+    n = np.array([row.cell.parameters.n for row in rows], dtype=float)
+    y = np.log([(row.estimate.value or 0.0) * row.statistic.divisor for row in rows])
+    errors = [row.estimate.uncertainty.times(1 / (row.estimate.value or 1)) for row in rows]
+    return n, y, [error.plus(NUMERICAL_ERROR) for error in errors]
+
+
+def _slope(n: Floats, y: Floats, k: int) -> Point:
     run = math.log(n[k + 1] / n[k])
     middle = math.sqrt(n[k] * n[k + 1])
     return Point(middle, float(y[k + 1] - y[k]) / run, run, {k: -1 / run, k + 1: 1 / run})

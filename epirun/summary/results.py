@@ -88,7 +88,7 @@ class CellResult:
         stragglers = gaps[(gaps > 0.4 * major.mean) & (gaps > 4 * major.sd)]
         if (stragglers**2).sum() <= 2 * tolerance * major.count * major.sd**2:
             return ""
-        reason = "minor and major outbreaks overlap at this n and this major_above"
+        reason = "minor and major outbreaks overlap at this n and threshold"
         return TooSmall(reason, 10 * self.cell.parameters.n)
 
     def _cuts_major_outbreaks(self) -> bool:

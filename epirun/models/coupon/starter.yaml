@@ -2,7 +2,7 @@
 # 'epirun models coupon' lists every key.
 model: coupon
 seed: 1                  # leave it out, and one is drawn and recorded
-replicates: 5e4
+replicates: 1e5
 
 parameters:
   shares: [0.75, 0.25]   # the size of each type (gamma)
@@ -11,4 +11,4 @@ parameters:
     {dist: table, values: [0, 2, 4], probabilities: [1/4, 1/4, 1/2]}
 
 grid:
-  n: [1e4, 1e6, 1e9]     # three sizes or more give a fit to the limit
+  n: [1e4, 1e6, 1e9]     # two sizes or more bracket the limit

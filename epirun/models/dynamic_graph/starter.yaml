@@ -1,7 +1,7 @@
 # SIR on a graph whose edges switch on and off. 'epirun models dynamic_graph' lists every key.
 model: dynamic_graph
 seed: 1                  # leave it out, and one is drawn and recorded
-replicates: 1000
+replicates: 7000
 times: {from: 0, to: 10, points: 51}   # leave it out for final sizes alone, which are faster
 
 parameters:
@@ -12,4 +12,4 @@ parameters:
   infectious_period: {dist: exponential, mean: 1}
 
 grid:
-  n: [1000, 5000, 3e4]   # three sizes or more give a fit to the limit
+  n: [500, 2000, 8000]   # two sizes or more bracket the limit

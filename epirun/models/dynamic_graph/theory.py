@@ -1,5 +1,6 @@
 """What theory predicts for the final sizes, and the regime that a cell is in."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -38,14 +39,14 @@ def remark(p: DynamicGraphParameters) -> str:
 
 
 def _far_from_limit(p: DynamicGraphParameters) -> str:
-    """Near R0 = 1 every outcome changes its nature, so R0 must be well on its limit's side."""
+    """R0 must be within a fifth of its limit, and well on the same side of 1."""
     limit = contacts.limits(p).r0
 
     def is_near(n: float) -> bool:
         r0 = contacts.limits_at_n(p.model_copy(update={"n": round(n)})).r0
-        return limit == 1 or (r0 - 1) / (limit - 1) >= 1 / 2
+        return abs(r0 - limit) <= min(limit / 5, abs(limit - 1) / 2 or math.inf)
 
-    return onset.until(p.n, is_near, f"R0 is not yet halfway from 1 to its limit of {limit:.3g}")
+    return onset.until(p.n, is_near, f"R0 is far from its limit of {limit:.3g}")
 
 
 def theory(p: DynamicGraphParameters, times: Sequence[float]) -> Theory:

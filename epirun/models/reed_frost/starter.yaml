@@ -1,7 +1,7 @@
 # A Reed-Frost epidemic among children and adults. 'epirun models reed_frost' lists every key.
 model: reed_frost
 seed: 1                  # leave it out, and one is drawn and recorded
-replicates: 2e4          # for each cell; raise it later, and only the new ones are simulated
+replicates: 1e5          # for each cell; raise it later, and only the new ones are simulated
 
 parameters:
   types: [child, adult]
@@ -13,5 +13,5 @@ parameters:
   initial: {child: 1}    # the first cases, who are not counted in n or final_size
 
 grid:                    # a cell for every combination
-  n: {from: 1e4, to: 1e8, points: 3, scale: log}  # three sizes or more give a fit to the limit
+  n: {from: 1e4, to: 1e8, points: 3, scale: log}  # two sizes or more bracket the limit
   r0: [1.5, 2.5]         # contacts is rescaled to this
