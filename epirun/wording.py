@@ -42,6 +42,11 @@ def rounded_up(value: float) -> float:
     return next(step for step in steps if step >= value)
 
 
+def two_digits_up(count: float) -> int:
+    unit: int = 10 ** max(0, math.floor(math.log10(count)) - 1)
+    return math.ceil(count / unit) * unit
+
+
 def population(n: float) -> str:
     """A round size, as short as it can be typed."""
     return f"{n:,.0f}" if n < 1e6 else f"{n:.3g}".replace("e+0", "e").replace("e+", "e")

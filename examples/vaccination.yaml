@@ -1,6 +1,6 @@
 model: vaccination
 seed: 1
-replicates: 2e4
+replicates: 2e5
 parameters:
   r0: 3
 grid:

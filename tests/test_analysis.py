@@ -80,8 +80,8 @@ def test_a_users_exponent():
     claims = [claim(value, str(value), "exponent(mean(final_size))") for value in ("1/3", "1/2")]
     fits = epirun.summarize(epirun.simulate(study | {"claims": claims}), tolerance=0.1).fits
     fits = fits[fits.statistic == "exponent(mean(final_size))"]
-    assert fits.verdict.iloc[0] == "converges"
-    assert fits.z.iloc[1] < -10
+    assert 0.28 < fits.ci_low.iloc[0] < 1 / 3 < fits.ci_high.iloc[0] < 0.38
+    assert (fits.verdict.iloc[1], fits.z.iloc[1] < 0) == ("contradicts", True)
 
 
 def test_the_users_threshold_and_overlap():

@@ -2,8 +2,14 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
+from epirun.maths import branching
 from epirun.maths import distributions as laws
+from epirun.maths.ages import Ages
+from epirun.maths.distributions import Atoms, Exponential
 from epirun.maths.edges import contact_hazard, sparse_contact_rate
+from epirun.maths.final_size import FinalSize
+from epirun.maths.offspring import MixedPoisson, Offspring, Scattered
+from epirun.maths.renewal import Renewal, Source
 from epirun.maths.rounding import largest_remainders
 from epirun.maths.sums import sum_draws
 from tests.support import FALSE_ALARM_RATE
@@ -63,3 +69,25 @@ def test_edge_hazard_matches_the_matrix_exponential(rates):
     assert contact_hazard(1.3, *np.array(rates)) == pytest.approx(-np.log(escape), abs=1e-13)
     sparse = 1e12 * contact_hazard(1.3, *np.array([on / 1e12, off, beta]))
     assert sparse == pytest.approx(sparse_contact_rate(1.3, on, off, beta), rel=1e-9)
+
+
+def test_the_cumulants_of_a_total_progeny_are_those_of_its_law():
+    """Two types, with mixed Poisson and with scattered children."""
+    mixed = MixedPoisson(np.array([[0.01, 0.05], [0.1, 0.0]]), np.array([0.7, 0.3]))
+    count = Atoms(np.array([0.0, 2.0]), np.array([0.97, 0.03]))
+    scattered = Scattered(count, np.array([0.25, 0.75]))
+    offspring, ancestors = Offspring([[mixed, scattered], [scattered]]), np.array([2, 1])
+    law = stats.rv_discrete(values=(range(20), branching.progeny_law(offspring, ancestors)))
+    mean, variance, skewness, excess = law.stats(moments="mvsk")
+    expected = [mean, variance, skewness * variance**1.5, excess * variance**2]
+    assert branching.progeny_cumulants(offspring, ancestors) == pytest.approx(expected, rel=2e-3)
+
+
+def test_two_groups_forget_their_start_at_the_gap_between_their_growth_rates():
+    """With exponential periods of mean 1, the roots are the eigenvalues of the means, less 1."""
+    means = np.array([[2.0, 0.05], [0.02, 1.9]])
+    sources = [Source(kind, Ages((), Exponential(1)), row) for kind, row in enumerate(means)]
+    shares = np.full(2, 0.5)
+    renewal = Renewal(sources, FinalSize.solve(means / shares, shares, 0 * shares, shares > 0))
+    slow, fast = np.sort(np.linalg.eigvals(means)) - 1
+    assert renewal.settling_exponent == pytest.approx(1 - slow / fast, rel=0.05)

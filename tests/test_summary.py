@@ -101,10 +101,11 @@ def faulty_simulator(monkeypatch):
 
 
 @pytest.mark.usefixtures("faulty_simulator")
-def test_a_wrong_simulator_is_contradicted_and_fails_the_check(command):
+def test_a_wrong_simulator_is_rejected_and_fails_the_check(command):
     run = epirun.simulate(SERIES, jobs=1)
     summary = epirun.summarize(run)
-    assert verdicts(summary.fits, "attack_rate") == ["contradicts"]
+    assert verdicts(summary.fits, "attack_rate") == ["close"]
+    assert verdicts(epirun.summarize(run, tolerance=0.001).fits, "attack_rate") == ["contradicts"]
     assert verdicts(summary.comparisons, "law(final_size)", "exact") == ["differs"] * 3
     assert command("summarize", run).exit_code == 0
     checked = command("summarize", run, "--check")
@@ -144,7 +145,7 @@ def test_labels_stay_text(run):
 def test_the_table_fits_a_terminal_and_ends_in_a_sentence(run):
     lines = epirun.summarize(run).format().splitlines()
     assert max(map(len, lines)) <= 80
-    assert " ".join(lines).endswith("Nothing contradicts the theory.")
+    assert "Nothing contradicts the theory, but the limit is not settled" in " ".join(lines[-4:])
 
 
 def test_runs_are_found_under_a_path_and_can_be_moved(run):

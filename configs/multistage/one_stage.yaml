@@ -2,7 +2,7 @@
 name: multistage_one_stage
 model: multistage
 seed: 1
-replicates: 2e5
+replicates: 7e5
 parameters: {stages: 1, regime: intermediate}
 grid:
   n: [8000, 125000, 1e6, 1e9]

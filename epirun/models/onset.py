@@ -15,7 +15,7 @@ from epirun.maths.branching import Structure
 from epirun.models.limits import Limits
 from epirun.models.parameters import MOST_PEOPLE
 from epirun.models.theory import TooSmall
-from epirun.wording import population
+from epirun.wording import population, two_digits_up
 
 _SEPARATION = 4
 """Standard deviations that a major outbreak's mean must lie above the threshold."""
@@ -27,8 +27,7 @@ def below(n: float, least_n: float, cause: str) -> str:
     if least_n > MOST_PEOPLE:
         return TooSmall(f"{cause} at every n in reach", math.inf)
     # Rounded up, so that the size named is enough.
-    unit = 10 ** max(0, math.floor(math.log10(least_n)) - 1)
-    enough = math.ceil(least_n / unit) * unit
+    enough = two_digits_up(least_n)
     return TooSmall(f"{cause} below n = {population(enough)}", enough)
 
 

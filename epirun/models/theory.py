@@ -69,6 +69,11 @@ class Reference:
     claims_every_n: bool = False
 
     @property
+    def label(self) -> str:
+        """A claim with no label of its own goes by its formula."""
+        return self.formula if self.formula and self.source == "claim" else self.source
+
+    @property
     def is_binding(self) -> bool:
         """Whether it holds at this very n, so that no difference is small enough to excuse."""
         return self.kind in ("exact", "bound") or self.claims_every_n

@@ -81,7 +81,7 @@ class Adviser:
 
     def _for_more_sizes(self, fit: Fit) -> Remedy:
         """Too few sizes could be tested."""
-        wanted = 3 if fit.last.statistic.name.startswith("exponent(") else 2
+        wanted = 3 if fit.is_exponent else 2
         left_out = [row for row in fit.points if row.test.untested]
         too_small = [r.test.untested for r in left_out if isinstance(r.test.untested, TooSmall)]
         mendable = [row for row in left_out if not isinstance(row.test.untested, TooSmall)]

@@ -95,8 +95,7 @@ def _sentence(found: Sequence[Finding], total: int) -> str:
     """Of the series or cells in which one claim ended alike."""
     worst = max(found, key=lambda each: each.distance.most)
     reference, statistic = worst.row.reference, worst.row.statistic
-    label = reference.formula if reference.source == "claim" else reference.source
-    claim = f"'{label[:60]}' for {statistic.name}"
+    claim = f"'{reference.label[:60]}' for {statistic.name}"
     noun = "cells" if reference.is_binding else "series"
     if len(found) == total:
         where = f" in all {total:,} {noun}" if total > 1 else ""

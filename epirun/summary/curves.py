@@ -63,24 +63,6 @@ class Curve:
     def at(self, n: Floats) -> Floats:
         return _design(n / self.smallest, self.rates, self.is_power) @ self.coefficients
 
-    def stays_near(self, value: float, allowed: float, largest: float) -> int | None:
-        """The n from which it is within ``allowed`` of the value, by two standard errors."""
-        n = np.geomspace(self.smallest, largest, 1000)
-        x = np.power.outer(n / self.smallest, -self.rates)
-        variances = np.einsum("ij,jk,ik->i", x, self.covariance[1:, 1:], x)
-        # A limit that differs from the value by no more than its error is taken to be the value.
-        offset = self.limit - value
-        offset -= min(max(offset, -2 * self.mcse), 2 * self.mcse)
-        gaps = np.abs(x @ self.coefficients[1:] + offset) + 2 * np.sqrt(np.maximum(variances, 0))
-        outside = np.flatnonzero(gaps > allowed)
-        if not outside.size:
-            return round(self.smallest)
-        if outside[-1] == len(n) - 1:
-            return None
-        first = n[outside[-1] + 1]
-        step = 10 ** max(0, math.floor(math.log10(first)) - 1)
-        return int(min(math.ceil(first / step) * step, largest))
-
 
 def limit_curve(n: Floats, y: Floats, errors: Floats, rates: Sequence[float]) -> Curve:
     return _simplest(n, y, errors, rates, is_power=False)

@@ -12,6 +12,7 @@ from epirun.summary.brackets import Series
 from epirun.summary.comparisons import FALSE_ALARM_RATE, Comparison, Distance, Tolerance
 from epirun.summary.curves import Curve
 from epirun.summary.estimates import holm
+from epirun.wording import two_digits_up
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,10 @@ class Fit:
     @property
     def description(self) -> str:
         return describe({key: value for key, value in self.last.cell.labels.items() if key != "n"})
+
+    @property
+    def is_exponent(self) -> bool:
+        return self.last.statistic.name.startswith("exponent(")
 
     @property
     def is_notable(self) -> bool:
@@ -87,17 +92,15 @@ def _verdict(fit: Fit, is_rejected: bool, tolerance: Tolerance) -> Fit:
 
 
 def _usable_from(fit: Fit, tolerance: float) -> int | None:
-    """The curve is trusted only between sizes at most a factor of 10 apart."""
-    if fit.curve is None or fit.curve.is_power:
+    """From a size's own interval, the bias shrinks onward at the pace that the bracket assumes."""
+    if fit.series is None or fit.is_exponent:
         return None
-    sizes, last = [row.cell.parameters.n for row in fit.used], fit.used[-1]
-    fitted = fit.curve.stays_near(last.reference.value or 0.0, tolerance * last.size, sizes[-1])
-    for smaller, larger in zip([sizes[0], *sizes], sizes, strict=False):
-        if fitted and smaller <= fitted <= larger <= 10 * smaller:
-            return fitted
-    usable = None
+    offset, least_n = fit.distance.least, math.inf
     for row in reversed(fit.used):
-        if row.distance(*row.estimate.interval).most > tolerance:
+        gap, n = row.distance(*row.estimate.interval), row.cell.parameters.n
+        excess = (gap.most + offset) / (tolerance - offset) if gap.most > tolerance else 1.0
+        least_n = min(least_n, n * math.exp(min(math.log(excess) / fit.series.floor, 100)))
+        if gap.least > tolerance:
             break
-        usable = row.cell.parameters.n
-    return usable
+    largest = fit.used[-1].cell.parameters.n
+    return min(two_digits_up(least_n), largest) if least_n <= largest else None

@@ -31,7 +31,7 @@ def fit_cells(fit: Fit) -> list[str]:
     reference = fit.last.reference
     label = statistic_label(fit.last.statistic)
     if reference.kind == "claim":
-        label += " print" if reference.for_contrast == "print" else f" ({reference.source[:30]})"
+        label += " print" if reference.for_contrast == "print" else f" ({reference.label[:30]})"
     return [label, _digits(limit, error), _digits(reference.value, error)]
 
 

@@ -1,7 +1,7 @@
 # What share of infections does each type cause? 'epirun models infector' lists every key.
 model: infector
 seed: 1                  # leave it out, and one is drawn and recorded
-replicates: 1e4
+replicates: 2e4
 
 parameters:
   types: [symptomatic, silent]
@@ -13,4 +13,4 @@ parameters:
     silent: {dist: exponential, mean: 10}
 
 grid:
-  n: [500, 1500, 5000]   # two sizes or more bracket the limit
+  n: [400, 1200, 4000]   # two sizes or more bracket the limit

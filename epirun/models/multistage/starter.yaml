@@ -2,7 +2,7 @@
 # 'epirun models multistage' lists every key. For plain SIR: no regime, stages: 1, epsilon: R0 - 1.
 model: multistage
 seed: 1                  # leave it out, and one is drawn and recorded
-replicates: 1.5e5
+replicates: 4e4
 
 parameters:
   stages: 1              # with more, the limit is approached more slowly
