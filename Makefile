@@ -50,8 +50,8 @@ $(RESULTS)/$(1)_%/figures/.drawn: configs/$(1)/%.yaml $(SOURCES) | $(READY)
 endef
 $(foreach model,$(notdir $(wildcard configs/*)),$(eval $(call paper,$(model))))
 
-calibrate: $(READY) ## Measure the coverage and error rates of the verdicts (about half an hour)
-	$(BIN)/python benchmarks/calibrate.py
+calibrate: $(READY) ## Measure the coverage and error rates of the verdicts (about 45 minutes)
+	$(BIN)/python -m benchmarks.calibrate
 
 .venv-peers/.ready: benchmarks/peers.txt
 	$(PYTHON) -m venv .venv-peers

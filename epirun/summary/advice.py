@@ -5,27 +5,24 @@ whose bracket would very likely decide is the advice.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-
-import numpy as np
 
 from epirun.config.experiment import Cell
 from epirun.errors import Invalid
 from epirun.models.parameters import MOST_PEOPLE
-from epirun.models.theory import TooSmall
-from epirun.summary.brackets import SLOWEST_RATE, Bracket, Guess, Point, Series
+from epirun.models.theory import Theory, TooSmall
+from epirun.summary.brackets import SLOWEST_RATE, Bracket, Guess, Series
 from epirun.summary.comparisons import Comparison
 from epirun.summary.estimates import FEWEST_REPLICATES
 from epirun.summary.fits import Fit
+from epirun.summary.forecasts import TO_CONFIRM, factor_for, factor_to_settle, forecasts
+from epirun.summary.predictions import theory_with_spreads
 from epirun.summary.results import CellResult
-from epirun.summary.uncertainty import Uncertainty
 from epirun.wording import population, rounded_up
 
-_TO_CONFIRM, _TO_REJECT = 3.6, 5.5
-"""The z of a verdict, plus enough to reach it on about 9 seeds of 10."""
 _GROWTHS = (10, 100, 1e3, 1e5, 1e8)
-_MOST_REPLICATES = 1e9
+_ENOUGH, _MOST_REPLICATES = 5 * FEWEST_REPLICATES, 1e9
 
 
 @dataclass(frozen=True)
@@ -54,6 +51,7 @@ class Adviser:
         self._results = {result.cell: result for result in results}
         self._tolerance = tolerance
         self._costs: dict[tuple[Cell, int], float] = {}
+        self._theories: dict[tuple[Cell, int], Theory] = {}
 
     def for_fit(self, fit: Fit) -> Remedy:
         if fit.last.reference.value is None:
@@ -96,12 +94,35 @@ class Adviser:
         if len(sizes) < missing:
             return Remedy(f"{cause}, and no more are in reach")
         noisy = [row for row in mendable if not self._is_uncovered(row)] or fit.used
-        if not noisy:
-            return Remedy(cause, sizes)
-        # A bracket is wider than its best point's interval, and the more so between near sizes.
-        return self._with_replicates(
-            Remedy(cause, sizes), noisy[-1], 2 * self._factor_alone(noisy[-1])
+        if noisy:
+            factor = self._factor_alone(noisy[-1])
+        else:
+            factor = self._factor_by_theory(fit.last, sizes[-1]) if sizes else 0.0
+        # A bracket is wider than its best point's interval.
+        return self._with_replicates(Remedy(cause, sizes), (noisy or fit.points)[-1], 1.5 * factor)
+
+    def _factor_by_theory(self, row: Comparison, n: int) -> float:
+        """The same as ``_factor_alone``, for a size so much larger that no cell is like it."""
+        result = self._results[row.cell]
+        if (row.cell, n) not in self._theories:
+            self._theories[row.cell, n] = theory_with_spreads(
+                result.experiment, _resized(row.cell, n)
+            )
+        named = {(each.name, each.given): each for each in self._theories[row.cell, n].statistics}
+        statistic, chance = (
+            named.get((row.statistic.name, row.statistic.given)),
+            named.get(("p_major", "all")),
         )
+        if statistic is None or statistic.scale != row.statistic.scale:
+            return 0.0
+        p_major = (chance.limit.value if chance and chance.limit else None) or 1.0
+        if statistic.spread is None and not statistic.is_proportion:
+            return self._factor_alone(row)
+        spread = statistic.spread or 0.0
+        if statistic.is_proportion:
+            spread = math.sqrt(row.size * max(1 - row.size, 0.0))
+        count = max((TO_CONFIRM * spread / (self._tolerance * row.size)) ** 2, _ENOUGH)
+        return count / (p_major if statistic.given == "major" else 1) / max(result.tally.rows, 1)
 
     def _sizes_from(self, cell: Cell, start: float, count: int) -> list[int]:
         """A factor of 100 apart if that is in reach and costs little more, and else 10."""
@@ -116,13 +137,13 @@ class Adviser:
     def _factor_alone(self, row: Comparison) -> float:
         """The factor by which the replicates must grow for this one estimate to be precise."""
         found, allowed = row.estimate, self._tolerance * row.size
-        enough = 5 * FEWEST_REPLICATES / max(found.replicates, 0.5)
+        enough = _ENOUGH / max(found.replicates, 0.5)
         if found.replicates < 2:
-            return max(enough, (_TO_CONFIRM * (row.statistic.spread or 0) / allowed) ** 2 * 2)
+            return max(enough, (TO_CONFIRM * (row.statistic.spread or 0) / allowed) ** 2 * 2)
         alone = Bracket([Guess(0.0, found.uncertainty)])
         if row.statistic.name.startswith("exponent("):
             allowed *= abs(found.value or 0.0)
-        factor = _factor(alone, allowed, _TO_CONFIRM, 0.0)
+        factor = factor_for(alone, allowed, TO_CONFIRM, 0.0)
         # The share of outbreaks that are major is itself uncertain.
         return max(factor, enough) * (1 + 2 / math.sqrt(found.replicates))
 
@@ -134,22 +155,24 @@ class Adviser:
         if not series.floor:
             sizes = self._sizes_from(last.cell, 10.0 * top, 2)
             return Remedy("the estimates are not settling as n grows", sizes)
-        if _TO_CONFIRM * series.shared_error >= 0.9 * allowed:
-            least = 1.5 * _TO_CONFIRM * series.shared_error / last.size
+        if TO_CONFIRM * series.shared_error >= 0.9 * allowed:
+            least = 1.5 * TO_CONFIRM * series.shared_error / last.size
             return self._at_tolerance(fit, "the theory's own error is too large", least)
         gap = 0.0
         if fit.distance.least:
             gap = abs((fit.extrapolated or 0.0) - (last.reference.value or 0.0))
         plans = []
-        for sizes, imagined in self._imagined(fit, series):
-            factor = max(_factor_to_settle(imagined, allowed, gap), 1.0 if sizes else 1.5)
+        larger = {int(min(rounded_up(growth * top), MOST_PEOPLE)) for growth in _GROWTHS}
+        in_reach = [n for n in larger if n > top and math.isfinite(self._seconds(last.cell, n))]
+        for sizes, imagined in forecasts(fit, series, in_reach):
+            factor = max(factor_to_settle(imagined, allowed, gap), 1.0 if sizes else 1.5)
             seconds = sum(self._seconds(row.cell, row.cell.parameters.n) for row in fit.points)
             seconds += sum(self._seconds(last.cell, n) * (n / top) ** 0.1 for n in sizes)
             # More replicates alone are the simpler change, so a new size must halve the cost.
             plans.append((factor * seconds * (2 if sizes else 1), factor, sizes))
         cost, factor, sizes = min(plans)
         cause = "its bracket is wider than the tolerance"
-        if series.may_drift and abs(series.bracket.z(last.reference.value or 0.0)) > _TO_CONFIRM:
+        if series.may_drift and abs(series.bracket.z(last.reference.value or 0.0)) > TO_CONFIRM:
             cause = "the estimates miss it, but a slow drift could still reach it"
         if math.isinf(cost):
             cause = "no size in reach is near enough to the limit"
@@ -160,39 +183,12 @@ class Adviser:
         tolerance = rounded_up(max(least, fit.distance.most))
         return Remedy(cause, tolerance=tolerance if tolerance < 1 else 0.0)
 
-    def _imagined(self, fit: Fit, series: Series) -> Iterator[tuple[list[int], Series]]:
-        """The bias alone at each size: as they are, and then with each size that may be added."""
-        count, top = len(series.points), fit.last.cell.parameters.n
-        errors = [series.combined({k: 1.0}).error for k in range(count)]
-        before, last = series.points[-2:]
-        biases = _biases(fit, series)
-        points = [
-            Point(point.n, bias, point.replicates, {k: 1.0})
-            for k, (point, bias) in enumerate(zip(series.points, biases, strict=True))
-        ]
-        same = replace(series, points=points, errors=errors)
-        yield [], same
-        trend = math.log(errors[-1].se / errors[-2].se) / math.log(last.n / before.n)
-        trend = min(max(round(4 * trend) / 4, -0.5), 0.5)
-        for growth in _GROWTHS:
-            n = int(min(rounded_up(growth * top), MOST_PEOPLE))
-            if n <= top or math.isinf(self._seconds(fit.last.cell, n)):
-                return
-            ratio = n / fit.used[-1].cell.parameters.n
-            # A slope belongs to the middle of its two sizes.
-            at = math.sqrt(n * top) if len(last.sources) > 1 else n
-            added = Point(at, biases[-1] * (at / last.n) ** -same.rate, last.replicates, {count: 1})
-            error = replace(errors[-1], se=errors[-1].se * ratio**trend)
-            yield [n], replace(same, points=[*points, added], errors=[*errors, error])
-
     def _seconds(self, cell: Cell, n: int) -> float:
         """For one replicate of this cell at another n. Infinite if that is out of reach."""
         if (cell, n) not in self._costs:
-            model, resized = self._results[cell].experiment.model, {"n": n}
+            model = self._results[cell].experiment.model
             try:
-                cost = model.seconds_per_replicate(
-                    cell.parameters.model_copy(update=resized), cell.options
-                )
+                cost = model.seconds_per_replicate(_resized(cell, n).parameters, cell.options)
             except Invalid:
                 cost = math.inf
             self._costs[cell, n] = cost if n <= MOST_PEOPLE else math.inf
@@ -201,40 +197,12 @@ class Adviser:
     def _with_replicates(self, remedy: Remedy, row: Comparison, factor: float) -> Remedy:
         result = self._results[row.cell]
         replicates = factor * max(result.tally.rows, 1)
-        if factor <= 1 and remedy.sizes:
+        if not factor or (factor <= 1 and remedy.sizes):
             return remedy
         if replicates > _MOST_REPLICATES:
             return Remedy(f"{remedy.cause}, and a billion replicates would not be enough")
         return replace(remedy, replicates=int(rounded_up(max(replicates, 1.5 * result.tally.rows))))
 
 
-def _biases(fit: Fit, series: Series) -> list[float]:
-    """Each point's distance from the limit, as far as the data show that there is one."""
-    limit, n = fit.extrapolated or 0.0, np.array([point.n for point in series.points])
-    seen = [series.combined({k: 1.0}) for k in range(len(n))]
-    clear = [k for k, each in enumerate(seen) if each.error.score(limit - each.value) > 2.5]
-    if not clear:
-        return [0.0] * len(n)
-    onward = (seen[clear[-1]].value - limit) * (n / n[clear[-1]]) ** -series.rate
-    return [seen[k].value - limit if k < clear[-1] else float(onward[k]) for k in range(len(n))]
-
-
-def _factor_to_settle(series: Series, allowed: float, gap: float) -> float:
-    """By which the replicates must grow, if the true limit is ``gap`` from the claim."""
-    brackets, shared = list(series.candidates()), series.shared_error
-    confirm = min(_factor(each, allowed - gap, _TO_CONFIRM, shared) for each in brackets)
-    reject = min(_factor(each, gap, _TO_REJECT, shared) for each in brackets)
-    if series.may_drift:
-        reject = max(reject, min(_factor(b, gap, _TO_REJECT, shared) for b in series.drifts()))
-    return min(confirm, reject)
-
-
-def _factor(bracket: Bracket, room: float, z: float, shared_error: float) -> float:
-    """By which the replicates must grow for the bracket, at this z, to be within ``room`` of 0."""
-
-    def needed(left: float, error: Uncertainty) -> float:
-        spare = (left / z) ** 2 - shared_error**2
-        variance = error.se**2 - shared_error**2 + left * max(error.down, error.up)
-        return variance / spare if left > 0 and spare > 0 else math.inf
-
-    return max(needed(room - abs(value), error) for value, error in bracket.extremes)
+def _resized(cell: Cell, n: int) -> Cell:
+    return replace(cell, parameters=cell.parameters.model_copy(update={"n": n}))

@@ -19,7 +19,7 @@ _TOO_RARE = 1e-12
 
 def predictions(experiment: Experiment, cell: Cell) -> Theory:
     model = experiment.model
-    theory = _with_spreads(cell_theory(experiment, cell), is_plugin=isinstance(model, Plugin))
+    theory = theory_with_spreads(experiment, cell)
     seconds = min(_SECONDS_FOR_A_CELL, _SECONDS_FOR_A_RUN / len(experiment.cells))
     exact = model.exact_law(cell.parameters, seconds)
     if exact is None:
@@ -48,12 +48,13 @@ def predictions(experiment: Experiment, cell: Cell) -> Theory:
     )
 
 
-def _with_spreads(theory: Theory, *, is_plugin: bool) -> Theory:
+def theory_with_spreads(experiment: Experiment, cell: Cell) -> Theory:
     """A predicted variance gives the spread of a mean.
 
     The built-in models leave out each n at which major outbreaks can be of several kinds. So
     there, a statistic over major outbreaks has no rare outcomes but those that its variance shows.
     """
+    theory, is_plugin = cell_theory(experiment, cell), isinstance(experiment.model, Plugin)
     variances = {
         (each.given, each.variables[0]): abs(reference.value) * each.divisor
         for each in theory.statistics
