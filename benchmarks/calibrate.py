@@ -61,7 +61,8 @@ _ON_TRUE_THEORY = {
 }
 
 
-def random(count: int = 1200, first: int = 0) -> None:
+def random(count: int = 1200, first: int = 12_000) -> None:
+    """The method was tuned on the first 1,500 seeds, so it is measured on others."""
     rows: dict[str, Counts] = {}
     for model, counts in Parallel(2)(delayed(of_random_config)(first + k) for k in range(count)):
         rows[model] = rows.get(model, Counts()) + counts

@@ -189,7 +189,7 @@ def test_an_exact_claim_is_tested_in_each_cell(command, value, replicates, statu
     assert "claim" not in set(found.fits.reference)
     assert command("summarize", "run", "--strict").exit_code == status
     assert command("summarize", "run", "--check").exit_code == status % 3
-    assert "in all 2 cells" in closing(found)
+    assert "in both cells" in closing(found)
 
 
 RARE = {"r0": 3, "infectivity": {"dist": "gamma", "mean": 1, "shape": 0.01}}
@@ -310,7 +310,44 @@ def test_a_plugins_formula_counts_as_a_claim_and_a_rate_narrows_its_bracket():
     assert closing(declared).count("'own.py' for mean(x) is right to within") == 1
 
 
-def test_a_threshold_among_the_major_outbreaks_rejects_no_theory():
-    found = summary(major_above="0.9405 * n")
+@pytest.mark.parametrize("threshold", ["0.9405 * n", 0, 5])
+def test_a_threshold_among_either_kind_of_outbreak_rejects_no_theory(threshold):
+    found = summary(major_above=threshold)
     assert found.passed
-    assert "major_above cuts" in fit(found, "p_major").note
+    assert re.fullmatch(r"major_above .* outbreaks: try 0\.5\*n", fit(found, "p_major").note)
+
+
+def test_a_claimed_covariance_is_judged_as_a_share_of_itself():
+    parameters = {"shares": [0.5, 0.5], "contacts": [[2, 0.002], [0.002, 2]], "initial": [30, 30]}
+    name = "cov(final_size[1],final_size[2])"
+    found = summary(parameters=parameters, replicates=30_000, claims=claim(name, -0.001))
+    assert fit(found, name).within < 0.03
+    assert fit(found, name, "claim").verdict == "inconclusive"
+
+
+def test_a_small_chance_does_not_converge_to_zero():
+    found = summary(parameters={"r0": 2}, replicates=20_000, claims=claim("p(final_size=3)", 0))
+    row = fit(found, "p(final_size=3)", "claim")
+    assert (row.ci_low > 0, row.within < 0.02, row.verdict == "converges") == (True, True, False)
+
+
+def test_a_claim_in_the_wrong_scale_is_told_of_it():
+    found = summary(claims=claim("mean(final_size)", "attack_rate * n", given="major"))
+    assert closing(found).endswith("off by 100%. The statistic is already divided by n.")
+
+
+@pytest.mark.parametrize(
+    ("top", "statistic", "advice"),
+    [
+        (
+            {"parameters": {"r0": 0.9}},
+            "attack_rate",
+            "no outbreak is major, since R0 is at most 1$",
+        ),
+        ({"precision": {"statistic": "p_major", "mcse": 0.03}}, "p_major", "remove 'precision'"),
+        ({}, "quantile(final_size,0.9999)", "so extreme a quantile.*about 2e6 replicates"),
+    ],
+)
+def test_advice_names_what_is_really_in_the_way(top, statistic, advice):
+    found = summary(claims=claim(statistic, 0.94), **top)
+    assert re.search(advice, fit(found, statistic, "claim").note)

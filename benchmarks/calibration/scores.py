@@ -8,6 +8,7 @@ from dataclasses import replace
 from benchmarks.calibration.in_memory import Config, planned, summaries
 from epirun.errors import InputError
 from epirun.summary.advice import Remedy
+from epirun.summary.estimates import NUMERICAL_ERROR
 from epirun.summary.fits import Fit, judged
 from epirun.summary.rows import RunSummary
 
@@ -37,7 +38,7 @@ def of_true_theory(summary: RunSummary) -> Counter[str]:
 def of_wrong_claims(summary: RunSummary) -> Counter[str]:
     """Each limit is judged again with a value that is too high, and with one that is too low."""
     counts = Counter[str]()
-    fits = [fit for fit in true_fits(summary) if not fit.distance.is_absolute]
+    fits = [fit for fit in true_fits(summary) if abs(fit.last.reference.value) > NUMERICAL_ERROR]
     for offset in OFFSETS:
         for side in (-1, 1):
             for fit in judged([_shifted(fit, side * offset) for fit in fits], summary.tolerance):
@@ -46,9 +47,8 @@ def of_wrong_claims(summary: RunSummary) -> Counter[str]:
 
 
 def _shifted(fit: Fit, offset: float) -> Fit:
-    true, size = fit.last.reference.value, fit.last.statistic.size
-    wrong = true + offset * size if size else true / (1 + offset)
-    rows = {row: replace(row, reference=replace(row.reference, value=wrong)) for row in fit.points}
+    wrong = replace(fit.last.reference, kind="claim", value=fit.last.reference.value / (1 + offset))
+    rows = {row: replace(row, reference=wrong) for row in fit.points}
     return Fit(list(rows.values()), [rows[row] for row in fit.used], fit.series)
 
 

@@ -19,6 +19,7 @@ from epirun.summary.fits import Fit
 
 _MOST_PANELS, _MOST_SERIES = 9, 8
 _LINES = {"limit": "-", "finite_n": "-.", "exact": ":", "bound": "-", "claim": "--"}
+_BRACKET = "95% bracket of the limit"
 _SIMULATED = "simulated, with 95% interval"
 
 
@@ -133,8 +134,13 @@ def _fits_by_panel(view: RunView, request: FigureRequest, *, powers: bool) -> li
     for fit in fits:
         statistic = fit.last.statistic
         if statistic.name in names and (statistic.headline or statistic.name not in headlines):
-            groups[fit.description, statistic.name, statistic.given].append(fit)
+            groups[fit.description, statistic.name, statistic.given, _claimed(fit)].append(fit)
     return list(groups.values())[: 16 if request.of else 12]
+
+
+def _claimed(fit: Fit) -> str:
+    """A ratio to a claim has estimates of its own, and so a panel of its own."""
+    return fit.last.reference.formula if fit.last.statistic.scale.endswith("claim") else ""
 
 
 def _smooth_sizes(fit: Fit) -> np.ndarray:
@@ -150,24 +156,29 @@ def convergence(view: RunView, request: FigureRequest) -> Figure | None:
     for axes, fits in zip(grid, groups, strict=True):
         first, sizes = fits[0], _smooth_sizes(fits[0])
         assert first.curve is not None
-        points = [row for row in first.points if row.test.p_value is not None]
+        points = first.used
         n = [row.cell.parameters.n for row in points]
         _error_bars(axes, n, points, color=style.DATA, marker="o", label=_SIMULATED, zorder=3)
         axes.plot(sizes, first.curve.at(sizes), color=style.COLOURS[1], label="fitted curve")
+        if np.isfinite(first.interval).all():
+            axes.axhspan(
+                *first.interval, color=style.COLOURS[1], alpha=0.15, linewidth=0, label=_BRACKET
+            )
         notes = [first.description] if first.description else []
         low, high = axes.get_ylim()
-        for fit in fits:
+        for index, fit in enumerate(fits):
             reference = fit.last.reference
-            label = "limit" if reference.kind == "limit" else reference.source
+            label = "limit" if reference.kind == "limit" else reference.label
             value = reference.value or 0.0
             is_far = fit is not first and abs(value - (low + high) / 2) > 12 * (high - low)
             verdict = "contradicted" if fit.verdict == "contradicts" else fit.verdict
             notes.append(f"{label}: {value:.4g}, {verdict}")
             if not is_far:
                 name = "as printed" if reference.for_contrast == "print" else label
-                axes.axhline(
-                    value, **(THEORY if reference.kind == "limit" else CONTRAST), label=name
-                )
+                look = THEORY if reference.kind == "limit" else CONTRAST
+                if reference.kind == "claim" and not reference.for_contrast:
+                    look = look | {"color": style.series_style(index + 1)["color"]}
+                axes.axhline(value, **look, label=name)
         axes.set(xscale="log", xlabel="n", ylabel=_axis_label(first.last.statistic))
         style.title(axes, "\n".join(notes))
     return figure

@@ -64,12 +64,17 @@ def overlapping(limits: Limits) -> str:
     """The threshold must be far below the major outbreaks, and far above the minor ones."""
     n, threshold = limits.population.n, limits.attack_rate / 2
     below_major = limits.covariance[0, 0] * (_SEPARATION / threshold) ** 2
-    usual, tail = _minor_sizes(limits)
-    rarity = -math.log(max(limits.p_major, 1e-16))
-    above_minor = 1.0
-    for _ in range(4):
-        above_minor = max((usual + tail * (certainty(above_minor) + rarity)) / threshold, 1.0)
+    above_minor = largest_minor(limits) / threshold
     return below(n, max(below_major, above_minor), "minor and major outbreaks overlap")
+
+
+def largest_minor(limits: Limits) -> float:
+    """The size that a minor outbreak passes far more rarely than a major one happens."""
+    usual, tail = _minor_sizes(limits)
+    size, rarity = 1.0, -math.log(max(limits.p_major, 1e-16))
+    for _ in range(4):
+        size = max(usual + tail * (certainty(2 * size / limits.attack_rate) + rarity), 1.0)
+    return size
 
 
 def _minor_sizes(limits: Limits) -> tuple[float, float]:

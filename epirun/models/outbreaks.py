@@ -94,6 +94,7 @@ class Outbreaks(Generic[L]):
             unseen = [replace(statistic, headline=False) for statistic in rates]
             dying = self._dying_outbreak()
             return replace(base, statistics=[*dying, chance, *unseen, *small], laws=[law])
+        base = replace(base, largest_minor=0.0 if self.untested else onset.largest_minor(limits))
         overall = self.predict(sources.size, lambda at: at.p_major * at.attack_rate)
         mean = Statistic("mean(final_size)", (FINAL_SIZE,), "all", n, "n", overall)
         return replace(base, statistics=[chance, *rates, *spread, *means, mean, *small], laws=[law])

@@ -178,6 +178,8 @@ class Theory:
     is_rate_known: bool = True
     too_small: str = ""
     """Why this n says nothing of any limit, even of a statistic that has no theory."""
+    largest_minor: float = 0.0
+    """The final size that a minor outbreak all but never passes."""
     densities: Mapping[str, Drawing] = field(default_factory=dict)
     """By outcome, where its limit is not the normal law of its mean and variance."""
     curves: Mapping[str, Drawing] = field(default_factory=dict)

@@ -21,6 +21,8 @@ from epirun.summary.predictions import theory_with_spreads
 from epirun.summary.results import CellResult
 from epirun.wording import population, rounded_up
 
+_WIDEST_TOLERANCE = 0.1
+"""To converge within more than this would show next to nothing."""
 _GROWTHS = (10, 100, 1e3, 1e5, 1e8)
 _ENOUGH, _MOST_REPLICATES = 5 * FEWEST_REPLICATES, 1e9
 
@@ -34,11 +36,14 @@ class Remedy:
     replicates: int = 0
     last_time: float = 0.0
     tolerance: float = 0.0
+    drops_precision: bool = False
 
     def __str__(self) -> str:
         steps = [f"add n = {' and '.join(map(population, self.sizes))}"] if self.sizes else []
         if self.last_time:
             steps.append(f"let times run from 0 to {self.last_time:g}")
+        if self.drops_precision:
+            steps.append("remove 'precision'")
         if self.replicates:
             steps.append(f"use about {population(self.replicates)} replicates")
         if self.tolerance:
@@ -56,6 +61,8 @@ class Adviser:
     def for_fit(self, fit: Fit) -> Remedy:
         if fit.last.reference.value is None:
             return Remedy(fit.last.reference.untested)
+        if hopeless := self._hopeless(fit.last):
+            return Remedy(hopeless)
         remedy = self._for_bracket(fit, fit.series) if fit.series else self._for_more_sizes(fit)
         result, top = self._results[fit.last.cell], fit.last.cell.parameters.n
         last_time = result.last_time_needed(fit.last.statistic, max([top, *remedy.sizes]))
@@ -67,12 +74,21 @@ class Adviser:
         """For a value that is claimed to hold at this very n."""
         if row.reference.value is None:
             return Remedy(row.reference.untested)
+        if row.test.untested and (hopeless := self._hopeless(row)):
+            return Remedy(hopeless)
         if self._is_uncovered(row):
             result = self._results[row.cell]
             last_time = result.last_time_needed(row.statistic, row.cell.parameters.n)
             return Remedy("the times miss most outbreaks", last_time=last_time)
         cause = row.test.untested or "its interval is wider than the tolerance"
         return self._with_replicates(Remedy(cause), row, self._factor_alone(row))
+
+    def _hopeless(self, row: Comparison) -> str:
+        """Why neither replicates nor sizes would help."""
+        result = self._results[row.cell]
+        if row.statistic.given == "major" and _p_major(result.theory) == 0:
+            return "no outbreak is major, since R0 is at most 1"
+        return result.misplaced_threshold if row.statistic.hangs_on_threshold else ""
 
     def _is_uncovered(self, row: Comparison) -> bool:
         return bool(self._results[row.cell].uncovered(row.statistic))
@@ -108,14 +124,11 @@ class Adviser:
             self._theories[row.cell, n] = theory_with_spreads(
                 result.experiment, _resized(row.cell, n)
             )
-        named = {(each.name, each.given): each for each in self._theories[row.cell, n].statistics}
-        statistic, chance = (
-            named.get((row.statistic.name, row.statistic.given)),
-            named.get(("p_major", "all")),
-        )
+        theory, key = self._theories[row.cell, n], (row.statistic.name, row.statistic.given)
+        statistic = next((s for s in theory.statistics if (s.name, s.given) == key), None)
         if statistic is None or statistic.scale != row.statistic.scale:
             return 0.0
-        p_major = (chance.limit.value if chance and chance.limit else None) or 1.0
+        p_major = _p_major(theory) or 1.0
         if statistic.spread is None and not statistic.is_proportion:
             return self._factor_alone(row)
         spread = statistic.spread or 0.0
@@ -138,6 +151,8 @@ class Adviser:
         """The factor by which the replicates must grow for this one estimate to be precise."""
         found, allowed = row.estimate, self._tolerance * row.size
         enough = _ENOUGH / max(found.replicates, 0.5)
+        if level := row.statistic.quantile:
+            enough /= min(level, 1 - level)
         if found.replicates < 2:
             return max(enough, (TO_CONFIRM * (row.statistic.spread or 0) / allowed) ** 2 * 2)
         alone = Bracket([Guess(0.0, found.uncertainty)])
@@ -161,6 +176,7 @@ class Adviser:
         gap = 0.0
         if fit.distance.least:
             gap = abs((fit.extrapolated or 0.0) - (last.reference.value or 0.0))
+            allowed = 0.0 if fit.distance.is_absolute else allowed
         plans = []
         larger = {int(min(rounded_up(growth * top), MOST_PEOPLE)) for growth in _GROWTHS}
         in_reach = [n for n in larger if n > top and math.isfinite(self._seconds(last.cell, n))]
@@ -181,7 +197,7 @@ class Adviser:
 
     def _at_tolerance(self, fit: Fit, cause: str, least: float) -> Remedy:
         tolerance = rounded_up(max(least, fit.distance.most))
-        return Remedy(cause, tolerance=tolerance if tolerance < 1 else 0.0)
+        return Remedy(cause, tolerance=tolerance if tolerance <= _WIDEST_TOLERANCE else 0.0)
 
     def _seconds(self, cell: Cell, n: int) -> float:
         """For one replicate of this cell at another n. Infinite if that is out of reach."""
@@ -201,8 +217,14 @@ class Adviser:
             return remedy
         if replicates > _MOST_REPLICATES:
             return Remedy(f"{remedy.cause}, and a billion replicates would not be enough")
-        return replace(remedy, replicates=int(rounded_up(max(replicates, 1.5 * result.tally.rows))))
+        enough = int(rounded_up(max(replicates, 1.5 * result.tally.rows)))
+        return replace(remedy, replicates=enough, drops_precision=result.is_precise)
 
 
 def _resized(cell: Cell, n: int) -> Cell:
     return replace(cell, parameters=cell.parameters.model_copy(update={"n": n}))
+
+
+def _p_major(theory: Theory) -> float | None:
+    limits = (each.limit for each in theory.statistics if each.name == "p_major")
+    return next((limit.value for limit in limits if limit), None)

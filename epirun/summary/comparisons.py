@@ -48,7 +48,10 @@ class Comparison:
     @property
     def size(self) -> float:
         """What the tolerance is a share of. For a reference of 0 the tolerance is absolute."""
-        return 1.0 if self._is_zero else self.statistic.size or abs(self.reference.value or 0.0)
+        value = abs(self.reference.value or 0.0)
+        if value and (self.reference.is_users or self.reference.kind == "claim"):
+            return value
+        return 1.0 if self._is_zero else self.statistic.size or value
 
     @property
     def numerical_error(self) -> float:
@@ -62,7 +65,8 @@ class Comparison:
     def over_claim(self) -> "Comparison":
         """Divided by a claim that changes with n, so that a true claim's limit is 1."""
         claimed = self.reference.value
-        statistic = replace(self.statistic, scale="claim", size=None, is_proportion=False)
+        scale = f"{self.statistic.scale} claim".lstrip()
+        statistic = replace(self.statistic, scale=scale, size=None, is_proportion=False)
         if not claimed:
             test = Test(untested=self.test.untested or "the claim is 0 there")
             reference = replace(self.reference, value=1.0, untested=test.untested)
@@ -91,7 +95,8 @@ def compare(results: Sequence[CellResult], tolerance: float) -> list[Comparison]
 
 
 def _unjudged(result: CellResult, tolerance: float) -> Iterator[Comparison]:
-    cell, tally, overlap = result.cell, result.tally, result.overlap(tolerance)
+    cell, tally = result.cell, result.tally
+    overlap = result.misplaced_threshold or result.overlap(tolerance)
     for statistic in result.theory.statistics:
         found = estimates.estimate(statistic, tally, result.setting)
         noun = "major outbreak" if statistic.given == "major" else "replicate"

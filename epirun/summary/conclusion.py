@@ -8,7 +8,7 @@ from epirun.summary.comparisons import Comparison
 from epirun.summary.fits import Fit
 from epirun.summary.phrases import off_by, percent, within
 from epirun.summary.rows import RunSummary
-from epirun.wording import counted, listed
+from epirun.wording import bracketed, counted, listed
 
 
 def conclusion(run: RunSummary) -> list[str]:
@@ -95,10 +95,12 @@ def _sentence(found: Sequence[Finding], total: int) -> str:
     """Of the series or cells in which one claim ended alike."""
     worst = max(found, key=lambda each: each.distance.most)
     reference, statistic = worst.row.reference, worst.row.statistic
-    claim = f"'{reference.label[:60]}' for {statistic.name}"
+    scale = statistic.scale.removesuffix("claim").strip()
+    name = f"{statistic.name}/{bracketed(scale)}" if scale else statistic.name
+    claim, is_ratio = f"'{reference.label[:60]}' for {name}", scale != statistic.scale
     noun = "cells" if reference.is_binding else "series"
     if len(found) == total:
-        where = f" in all {total:,} {noun}" if total > 1 else ""
+        where = {1: "", 2: f" in both {noun}"}.get(total, f" in all {total:,} {noun}")
     else:
         where = (
             f" at {worst.place}" if len(found) == 1 else f" in {len(found):,} of {total:,} {noun}"
@@ -107,12 +109,13 @@ def _sentence(found: Sequence[Finding], total: int) -> str:
     distance = worst.distance._replace(least=least)
     match worst.state:
         case "confirmed":
-            scope = ", to leading order in n" if statistic.scale == "claim" else ""
+            scope = ", to leading order in n" if is_ratio else ""
             return f"{claim} is right to {within(distance)}{where}{scope}."
         case "close":
             return f"{claim} is close but not exact{where}: it is {off_by(distance)}."
         case "rejected":
-            return f"The simulation rejects {claim}{where}: it is {off_by(distance)}."
+            hint = f" The statistic is already divided by {scale}." if scale and is_ratio else ""
+            return f"The simulation rejects {claim}{where}: it is {off_by(distance)}.{hint}"
     remedies = [each.remedy() for each in found]
     remedy = max(remedies, key=lambda each: (each.sizes[-1:] or [0], each.replicates))
     return f"{claim} is NOT SETTLED{where}, as {remedy}."

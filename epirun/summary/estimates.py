@@ -124,8 +124,10 @@ def test(found: Estimate, reference: Reference, noun: str) -> Test:
     if reference.untested or reference.value is None:
         return Test(untested=reference.untested)
     count, theory = found.replicates, reference.value
-    if count < FEWEST_REPLICATES or found.value is None or found.mcse is None:
+    if count < FEWEST_REPLICATES or found.value is None:
         return Test(untested=f"too few {noun}s: {FEWEST_REPLICATES} are needed")
+    if found.mcse is None:
+        return Test(untested=f"too few {noun}s for so extreme a quantile")
     if found.is_proportion and not reference.mcse:
         return _binomial_test(round(found.value * count), count, theory)
     gap = found.value - theory

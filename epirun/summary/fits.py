@@ -83,6 +83,8 @@ def _verdict(fit: Fit, is_rejected: bool, tolerance: Tolerance) -> Fit:
     counts = is_rejected and not fit.last.reference.for_contrast
     if fit.distance.most > tolerance.share:
         return replace(fit, verdict="contradicts", fails_check=counts) if is_rejected else fit
+    if fit.distance.is_absolute and fit.distance.least and not is_rejected:
+        return fit  # A small limit is not a limit of 0, so the bracket must hold 0 itself.
     return replace(
         fit,
         verdict="close" if is_rejected else "converges",

@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from epirun.summary.brackets import Bracket, Point, Series
 from epirun.summary.fits import Fit
 from epirun.summary.uncertainty import Uncertainty
@@ -19,14 +17,14 @@ def forecasts(fit: Fit, series: Series, sizes: Sequence[int]) -> Iterator[tuple[
     count, top = len(series.points), fit.used[-1].cell.parameters.n
     errors = [series.combined({k: 1.0}).error for k in range(count)]
     before, last = series.points[-2:]
-    biases = _biases(fit, series)
+    biases = _biases(series)
     points = [
         Point(point.n, bias, point.replicates, {k: 1.0})
         for k, (point, bias) in enumerate(zip(series.points, biases, strict=True))
     ]
     yield [], replace(series, points=points, errors=errors)
     trend = math.log(errors[-1].se / errors[-2].se) / math.log(last.n / before.n)
-    trend = min(max(round(4 * trend) / 4, -0.5), 0.5)
+    trend = min(max(round(4 * trend) / 4, -0.5), 0.5) if last.n >= 1.5 * before.n else 0.0
     for n in sizes:
         # A slope belongs to the middle of its two sizes.
         at = math.sqrt(n * top) if fit.is_exponent else n
@@ -35,15 +33,21 @@ def forecasts(fit: Fit, series: Series, sizes: Sequence[int]) -> Iterator[tuple[
         yield [n], replace(series, points=[*points, added], errors=[*errors, error])
 
 
-def _biases(fit: Fit, series: Series) -> list[float]:
-    """Each point's distance from the limit, as far as the data show that there is one."""
-    limit, n = fit.extrapolated or 0.0, np.array([point.n for point in series.points])
-    seen = [series.combined({k: 1.0}) for k in range(len(n))]
-    clear = [k for k, each in enumerate(seen) if each.error.score(limit - each.value) > 2.5]
+def _biases(series: Series) -> list[float]:
+    """Each point's distance from the limit, as far as its step to the last one shows any."""
+    *earlier, last = series.points
+    steps = [series.combined({k: 1.0, len(earlier): -1.0}) for k in range(len(earlier))]
+    clear = [k for k, step in enumerate(steps) if step.error.score(-step.value) > 2.5]
     if not clear:
-        return [0.0] * len(n)
-    onward = (seen[clear[-1]].value - limit) * (n / n[clear[-1]]) ** -series.rate
-    return [seen[k].value - limit if k < clear[-1] else float(onward[k]) for k in range(len(n))]
+        return [0.0] * len(series.points)
+    known, step = earlier[clear[-1]], steps[clear[-1]].value
+    bias = step / (1 - (last.n / known.n) ** -series.rate)
+    return [
+        bias * (point.n / known.n) ** -series.rate
+        if point.n > known.n
+        else bias + point.value - known.value
+        for point in series.points
+    ]
 
 
 def factor_to_settle(series: Series, allowed: float, gap: float) -> float:

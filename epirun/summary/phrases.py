@@ -22,7 +22,8 @@ def comparison_cells(row: Comparison) -> list[str]:
         _error(found.mcse),
         _digits(reference.value, found.mcse),
     ]
-    return [statistic_label(row.statistic), *numbers, reference_label(reference), _z(row.test.z)]
+    label = statistic_label(row.statistic) + _claim_label(reference)
+    return [label, *numbers, reference_label(reference), _z(row.test.z)]
 
 
 def fit_cells(fit: Fit) -> list[str]:
@@ -30,9 +31,13 @@ def fit_cells(fit: Fit) -> list[str]:
     limit, error = fit.extrapolated, fit.mcse
     reference = fit.last.reference
     label = statistic_label(fit.last.statistic)
-    if reference.kind == "claim":
-        label += " print" if reference.for_contrast == "print" else f" ({reference.label[:30]})"
+    label += " print" if reference.for_contrast == "print" else _claim_label(reference)
     return [label, _digits(limit, error), _digits(reference.value, error)]
+
+
+def _claim_label(reference: Reference) -> str:
+    is_named = reference.kind == "claim" and reference.for_contrast != "print"
+    return f" ({reference.label[:30]})" if is_named else ""
 
 
 def usable_from(fit: Fit) -> str:
@@ -99,14 +104,15 @@ def reference_label(reference: Reference) -> str:
 
 
 def _digits(value: float | None, error: float | None) -> str:
-    """As many digits as the error supports."""
+    """As many digits as the error supports, and at least three."""
     if value is None:
         return "-"
     if error and abs(value) < min(error, 1e-4):
         return "0"
     if not error or not 1e-4 <= abs(value) < 1e7:
         return f"{value:.4g}"
-    places = min(max(1 - math.floor(math.log10(error)), 0), 7 - len(str(int(abs(value)))))
+    finest = min(math.floor(math.log10(error)) - 1, math.floor(math.log10(abs(value))) - 2)
+    places = min(-finest, 7 - len(str(int(abs(value)))))
     return f"{value:.{max(places, 0)}f}"
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -79,8 +80,6 @@ class CellResult:
         if self.smallest_major is None:
             return ""
         major = self.tally.moments(_SPREAD)
-        if self._cuts_major_outbreaks():
-            return "major_above cuts into the major outbreaks"
         if major.count < FEWEST_REPLICATES or not major.sd:
             return ""
         # The stragglers: under 60% of the mean size, and further out than a normal law goes.
@@ -91,14 +90,18 @@ class CellResult:
         reason = "minor and major outbreaks overlap at this n and threshold"
         return TooSmall(reason, 10 * self.cell.parameters.n)
 
-    def _cuts_major_outbreaks(self) -> bool:
-        """Whether the user's threshold is too high for the limit theorems to speak of."""
+    @cached_property
+    def misplaced_threshold(self) -> str:
+        """Say so if the user's threshold does not part the outbreaks as the theorems do."""
         threshold = major_threshold(self.experiment, self.cell, self.theory)
-        for each in self.theory.statistics if threshold is not None else ():
-            if each.name == "attack_rate" and each.limit and each.limit.value:
-                least = each.limit.value - 4 * (each.spread or 0.0)
-                return (threshold or 0.0) > least * each.divisor
-        return False
+        rate = next((each for each in self.theory.statistics if each.name == "attack_rate"), None)
+        if threshold is None or not (rate and rate.limit and rate.limit.value):
+            return ""
+        if threshold > (rate.limit.value - 4 * (rate.spread or 0.0)) * rate.divisor:
+            return f"major_above cuts into the major outbreaks: try {rate.limit.value / 2:.1g}*n"
+        if threshold < self.theory.largest_minor:
+            return f"major_above overlaps the minor outbreaks: try {rate.limit.value / 2:.1g}*n"
+        return ""
 
     def shortfall(self) -> float:
         """The factor by which the replicates must grow to reach the precision that was asked."""

@@ -105,4 +105,5 @@ def _limit_fit(points: Sequence[Comparison], theory: Theory) -> Fit:
     if not series.floor:
         return Fit(points, used, series)
     rates = rates if series.rate == min(rates) else (series.rate,)
-    return Fit(points, used, series, limit_curve(n, y, np.array([e.se for e in errors]), rates))
+    widths = np.array([(error.reach(1, -1) + error.reach(1, 1)) / 2 for error in errors])
+    return Fit(points, used, series, limit_curve(n, y, widths, rates))
