@@ -200,7 +200,9 @@ def growth(view: RunView, request: FigureRequest) -> Figure | None:
             axes, list(n), first.points, undo, color=style.DATA, marker="o", label=_SIMULATED
         )
         curve = np.exp(first.curve.at(sizes)) / sizes**base
-        fitted = f"fit: exponent {first.curve.limit:.3f} ± {first.curve.mcse:.3f}"
+        low, high = first.interval
+        fitted = f"fit: exponent {first.curve.limit:.3f}"
+        fitted += f" (bracket {low:.3f} to {high:.3f})" if np.isfinite(high - low) else ""
         axes.plot(sizes, curve, color=style.COLOURS[1], label=fitted)
         for index, reference in enumerate(fit.last.reference for fit in fits):
             if reference.value is not None:

@@ -84,7 +84,9 @@ def _simplest(
 
     for start in range(spare):
         plain, richer = fitted(start, 1), fitted(start, 2)
-        is_richer_needed = start < spare - 1 and richer.needs_last_term
+        # In a slow approach, a term too small to spoil the fit can still move its end.
+        is_slow = is_power or min(rates) < 1
+        is_richer_needed = is_slow and start < spare - 1 and richer.needs_last_term
         for curve in [richer] if is_richer_needed else [plain, richer]:
             if curve.p_fit >= _LACK_OF_FIT:
                 return curve
