@@ -5,20 +5,20 @@ same results whether it is interpreted or compiled, so a tiny run need not load 
 Kernels allocate nothing: the caller passes in every array.
 """
 
-import hashlib
-import inspect
-import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
-from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeVar
+
+from epirun.maths.compile_cache import compile_cached
 
 P = ParamSpec("P")
 R = TypeVar("R")
 F = TypeVar("F", bound=Callable[..., Any])
 
 _SLOWDOWN = 150
+_POLL_SECONDS = 0.1
+"""On Windows, Ctrl-C cannot interrupt a wait that has no end."""
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
 _COMPILING = threading.Lock()
 _HELPERS: list[Callable[..., Any]] = []
@@ -39,7 +39,7 @@ def helper(function: F) -> F:
 class Kernel(Generic[P, R]):
     def __init__(self, function: Callable[P, R]) -> None:
         self._function = function
-        self._compiled: Callable[P, R] | None = None
+        self._dispatchers: dict[tuple[object, ...], Any] = {}
 
     def for_work(self, seconds: float) -> Callable[P, R]:
         """The function to call for work that would take about ``seconds`` if compiled."""
@@ -50,42 +50,31 @@ class Kernel(Generic[P, R]):
 
     def _call_compiled(self, *args: P.args, **kwargs: P.kwargs) -> R:
         # In a thread, since Python cannot act on Ctrl-C while its main thread is in compiled code.
-        with _COMPILING:
-            function = self._compiled = self._compiled or _compile(self._function)
         result: Future[R] = Future()
 
         def run() -> None:
             try:
-                result.set_result(function(*args, **kwargs))
-            except Exception as error:
+                result.set_result(self._compiled_for(args)(*args, **kwargs))
+            except BaseException as error:
                 result.set_exception(error)
 
-        threading.Thread(target=run, daemon=True).start()
-        return result.result()
+        thread = threading.Thread(target=run, daemon=True)
+        thread.start()
+        while thread.is_alive():
+            thread.join(_POLL_SECONDS)
+        return result.result(timeout=0)
 
+    def _compiled_for(self, args: tuple[object, ...]) -> Callable[..., R]:
+        with _COMPILING:
+            from numba import typeof
+            from numba.extending import register_jitable
 
-def _compile(function: F) -> F:
-    import numba
-    from numba.extending import register_jitable
-
-    for each in set(_HELPERS) - _registered:
-        register_jitable(**_OPTIONS, forceinline=True)(each)
-        _registered.add(each)
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_cache_folder(function))
-    try:
-        compiled: F = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
-    except RuntimeError:  # No folder can be written to.
-        compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    finally:
-        numba.config.CACHE_DIR = usual
-    return compiled
-
-
-def _cache_folder(function: Callable[..., Any]) -> Path:
-    """Named by the code it holds: numba alone would miss a change in a helper's file."""
-    own = Path(inspect.getfile(function))
-    nearby = sorted({*Path(__file__).parent.glob("*.py"), *own.parent.glob("*.py")})
-    sources = [own, *(path for path in nearby if b"@helper" in path.read_bytes())]
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-    home = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-    return Path(os.path.expanduser(home), "epirun", digest[:16])  # noqa: PTH111 (never raises)
+            signature = tuple(map(typeof, args))
+            if signature not in self._dispatchers:
+                for each in set(_HELPERS) - _registered:
+                    register_jitable(**_OPTIONS, forceinline=True)(each)
+                    _registered.add(each)
+                options = _OPTIONS | {"nogil": True}
+                self._dispatchers[signature] = compile_cached(self._function, signature, options)
+            compiled: Callable[..., R] = self._dispatchers[signature].get_overload(signature)
+            return compiled
