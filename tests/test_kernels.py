@@ -1,10 +1,16 @@
 """A row must not depend on whether its kernel was compiled or interpreted."""
 
+import builtins
+import math
+import operator
+from functools import reduce
+
 import numpy as np
 import pytest
 
 from epirun.maths import calendar, events
 from epirun.maths.compiled import Budget
+from epirun.models.infector.simulate import simulator
 from tests.models import test_coupon as coupon
 from tests.models import test_dynamic_graph as dynamic
 from tests.models import test_infector as infector
@@ -41,18 +47,45 @@ def test_compiled_and_interpreted_kernels_give_the_same_rows(
     assert found[0].final["final_size"].max() > 5
 
 
-def test_a_queue_that_overflows_starts_again_with_the_same_draws(monkeypatch):
-    case, real, sizes = infector.C | {"n": 5e4, "initial": 10}, calendar.Calendar.of, []
+@pytest.mark.parametrize("name", ["capacity", "scratch"])
+def test_a_queue_that_overflows_starts_again_with_the_same_draws(monkeypatch, name):
+    case, real, tries = infector.C | {"n": 5e4, "initial": 10}, calendar.Calendar.of, []
+
+    def cramped(capacity, wait, load, scratch):
+        tries.append(room := {"capacity": capacity, "scratch": scratch})
+        room[name] //= 5000
+        return real(room["capacity"], wait, load, room["scratch"])
+
     roomy = outcomes("infector", case, 3)
-    monkeypatch.setattr(
-        events.Calendar, "of", lambda size, *rest: sizes.append(size) or real(size // 1000, *rest)
-    )
+    monkeypatch.setattr(events.Calendar, "of", cramped)
     assert_same(outcomes("infector", case, 3), roomy)
-    assert len(sizes) > 1
+    assert [key for key in tries[0] if tries[0][key] != tries[-1][key]] == [name]
+
+
+def test_rows_do_not_depend_on_how_python_rounds_a_sum(monkeypatch):
+    phases = {
+        name: {"duration": {"dist": "gamma", "mean": mean, "shape": 2.5}, "rate": 1}
+        for name, mean in zip("abc", (0.1, 0.2, 0.3), strict=True)
+    }
+    found, real = [], builtins.sum
+    # Python 3.11 adds from the left, and later versions all but exactly.
+    for add in (lambda terms: reduce(operator.add, terms), math.fsum):
+
+        def rounding(terms, start=0, add=add):
+            terms = list(terms)
+            return add([start, *terms]) if {*map(type, terms)} == {float} else real(terms, start)
+
+        simulator.cache_clear()
+        with monkeypatch.context() as patch:
+            patch.setattr(builtins, "sum", rounding)
+            case = {"n": 200, "r0": 3, "initial": 3, "phases": phases}
+            found.append(outcomes("infector", case, 20, times=[1]))
+    simulator.cache_clear()
+    assert_same(*found)
 
 
 def test_the_calendar_sorts_ties_clusters_and_far_events():
-    rng, queue = np.random.default_rng(1), calendar.Calendar.of(10_000, 1.0, 2000)
+    rng, queue = np.random.default_rng(1), calendar.Calendar.of(10_000, 1.0, 2000, 10_000)
     now, pending = 0.0, []
     for step in range(6000):
         for delay in rng.choice([0, 1e-9, 0.5, 1, 300], 2 * (step < 2000)) * rng.choice(

@@ -14,6 +14,8 @@ from epirun.maths.compiled import helper
 
 _CHUNK, _CROWDED = 16, 24
 _FREE, _FRESH, _BUCKET, _NEXT, _END, _HEAPED, _WAITING, _ARRIVED, _FULL = range(9)
+POOL, SCRATCH = 1, 2
+"""The two kinds of room that can run out."""
 
 
 class Calendar(NamedTuple):
@@ -33,15 +35,15 @@ class Calendar(NamedTuple):
     heap: Floats
 
     @classmethod
-    def of(cls, capacity: int, usual_wait: float, usual_load: float) -> "Calendar":
-        """Memory is reserved for ``capacity`` events, but only what is used is ever touched."""
+    def of(cls, capacity: int, usual_wait: float, usual_load: float, scratch: int) -> "Calendar":
+        """Room for ``capacity`` events in all, and for ``scratch`` of them in one bucket."""
         per_wait = int(np.clip(usual_load / 200, 4, 1024))
         buckets = 1 << (8 * per_wait).bit_length()
         chunks = capacity // _CHUNK + buckets + 2
-        rows = chunks * _CHUNK
-        pool, loose, ready, heap = (np.empty((rows, 2)) for _ in range(4))
+        pool = np.empty((chunks * _CHUNK, 2))
+        loose, ready, heap = (np.empty((scratch, 2)) for _ in range(3))
         state, tails = np.zeros(_FULL + 1, np.int64), np.zeros(buckets, np.int64)
-        links, slots = np.empty(chunks, np.int64), np.empty(rows + 1, np.int64)
+        links, slots = np.empty(chunks, np.int64), np.empty(scratch + 1, np.int64)
         return cls(per_wait / usual_wait, state, tails, pool, links, loose, slots, ready, heap)
 
 
@@ -53,13 +55,14 @@ def reset(calendar: Calendar) -> None:
 
 
 @helper
-def mark_overflow(calendar: Calendar) -> None:
-    calendar.state[_FULL] = 1
+def mark_overflow(calendar: Calendar, room: int) -> None:
+    calendar.state[_FULL] |= room
 
 
 @helper
-def overflowed(calendar: Calendar) -> bool:
-    return bool(calendar.state[_FULL])
+def overflowed(calendar: Calendar) -> int:
+    """The kinds of room that ran out, as bits."""
+    return int(calendar.state[_FULL])
 
 
 @helper
@@ -69,7 +72,7 @@ def push(calendar: Calendar, time: float, what: float) -> None:
     if time * calendar.per_time < state[_BUCKET] + 1:
         _heap_push(calendar, time, what)
     elif row == len(calendar.loose):
-        mark_overflow(calendar)
+        mark_overflow(calendar, SCRATCH)
     else:
         calendar.loose[row, 0], calendar.loose[row, 1] = time, what
         state[_ARRIVED] = row + 1
@@ -87,7 +90,7 @@ def _file(calendar: Calendar, time: float, what: float) -> None:
             state[_FRESH] += 1
             chunk = state[_FRESH]
         else:
-            mark_overflow(calendar)
+            mark_overflow(calendar, POOL)
             return
         calendar.links[chunk], row = row, chunk * _CHUNK
     calendar.pool[row, 0], calendar.pool[row, 1] = time, what
@@ -128,6 +131,8 @@ def _unload(calendar: Calendar) -> int:
         for row in range(chunk * _CHUNK, tail):
             if int(pool[row, 0] * calendar.per_time) > state[_BUCKET]:
                 _file(calendar, pool[row, 0], pool[row, 1])
+            elif count == len(loose):
+                mark_overflow(calendar, SCRATCH)
             else:
                 loose[count, 0], loose[count, 1] = pool[row, 0], pool[row, 1]
                 count += 1
@@ -170,7 +175,7 @@ def _sort(calendar: Calendar, count: int) -> None:
 def _heap_push(calendar: Calendar, time: float, what: float) -> None:
     heap, place = calendar.heap, calendar.state[_HEAPED]
     if place == len(heap):
-        mark_overflow(calendar)
+        mark_overflow(calendar, SCRATCH)
         return
     calendar.state[_HEAPED] += 1
     while place > 0 and heap[(place - 1) >> 1, 0] > time:

@@ -7,27 +7,38 @@ target still susceptible with chance (susceptibles now) / d.
 
 import numpy as np
 
-from epirun.maths.calendar import Calendar, overflowed, pop, reset
+from epirun.maths.calendar import POOL, SCRATCH, Calendar, overflowed, pop, reset
 from epirun.maths.compiled import Kernel
 from epirun.maths.course import KIND, REMOVAL, TALLY, TARGET, Course
 from epirun.maths.lives import State, live, read_event
 from epirun.maths.records import INFECTED_AT_PEAK, LEVEL_TIME, PEAK, PEAK_TIME, Records
 from epirun.maths.variates import Generator
 
+_CHEAP_ROOM = 1 << 20
+"""A number of events whose room is not worth saving."""
+
 
 def run_events(
     course: Course, records: Records, usual_wait: float, load: float, seconds: float, rng: Generator
 ) -> None:
-    """``load`` is about the number of events in an outbreak, and ``seconds`` the cost of all."""
-    capacity, stream = int(1.5 * load) + 10_000, rng.bit_generator.state
+    """``load`` is about the number of events in an outbreak, and ``seconds`` the cost of all.
+
+    A large outbreak seldom has half of its events pending at once, and has a thousand buckets or
+    more for them. The room has no bearing on the rows.
+    """
+    ample, stream = min(int(1.5 * load) + 10_000, _CHEAP_ROOM), rng.bit_generator.state
+    capacity, scratch = max(ample, int(load / 2)), max(ample, int(load / 100))
     while True:
-        calendar = Calendar.of(capacity, usual_wait, load / 6)
-        state = State.of(course, records.tallies.shape[2], capacity)
+        calendar = Calendar.of(capacity, usual_wait, load / 6, scratch)
+        state = State.of(course, records.tallies.shape[2], scratch)
         _epidemics.for_work(seconds)(rng, course, state, calendar, records)
-        if not overflowed(calendar):
+        if not (lacking := overflowed(calendar)):
             return
         # The same draws again, with more room.
-        capacity, rng.bit_generator.state = 4 * capacity, stream
+        del calendar, state
+        capacity *= 2 if lacking & POOL else 1
+        scratch *= 4 if lacking & SCRATCH else 1
+        rng.bit_generator.state = stream
         records.tallies[:], records.marks[:] = 0, np.nan
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epirun.maths.arrays import Floats, Ints
-from epirun.maths.calendar import Calendar, mark_overflow, push
+from epirun.maths.calendar import SCRATCH, Calendar, mark_overflow, push
 from epirun.maths.compiled import helper
 from epirun.maths.course import COUNTED, FADING, FIRST_LAW, KIND, REMOVAL, STEADY, TARGET, Course
 from epirun.maths.packed_laws import draw
@@ -126,7 +126,7 @@ def _count_contacts(
     for made in range(min(int(draw(rng, course.laws, law)), people)):
         if rng.random() * (people - made) < left - kept:
             if kept == len(ages):
-                mark_overflow(calendar)
+                mark_overflow(calendar, SCRATCH)
                 return
             ages[kept] = draw(rng, course.laws, law + 1)
             kept += 1

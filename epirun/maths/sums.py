@@ -1,6 +1,6 @@
-"""Sums of many random draws, one sum for each replicate, in bounded memory."""
+"""Sums: of many random draws for each replicate, in bounded memory, and of plain numbers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -8,6 +8,14 @@ from epirun.maths.arrays import Floats, Ints
 
 # Small enough to stay in the processor's cache.
 _CHUNK_VALUES = 1 << 16
+
+
+def sum_in_order(terms: Iterable[float]) -> float:
+    """For whatever decides a row. From Python 3.12 on, the built-in sum rounds differently."""
+    total = 0.0
+    for term in terms:
+        total += term
+    return total
 
 
 def sum_draws(draw: Callable[[int], Floats], counts: Ints, width: int) -> Floats:

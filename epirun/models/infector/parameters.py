@@ -13,6 +13,7 @@ from epirun.fields.reader import TEXT, Reader, Types, list_of
 from epirun.fields.section import Section, nested
 from epirun.maths.arrays import Floats
 from epirun.maths.distributions import Constant, Distribution, Poisson
+from epirun.maths.sums import sum_in_order
 from epirun.models.contact_matrix import rescaled, transposition_doubts
 from epirun.models.parameters import SeededPopulation
 
@@ -142,7 +143,7 @@ class InfectorParameters(SeededPopulation):
         return rescaled(np.outer(totals, self.proportions), self.r0)
 
     def _exposure(self, kind: int) -> float:
-        return sum(rate * law.expectation() for _, law, rate in self._phases_of(kind))
+        return sum_in_order(rate * law.expectation() for _, law, rate in self._phases_of(kind))
 
     def emitters(self) -> Iterator[Emitter]:
         for kind, means in enumerate(self.mean_contacts()):

@@ -11,6 +11,7 @@ from epirun.maths.events import run_events
 from epirun.maths.markov import Markov, run_leaps
 from epirun.maths.offspring import Brood, MixedPoisson, Offspring, Scattered
 from epirun.maths.records import Records
+from epirun.maths.sums import sum_in_order
 from epirun.models.costs import seconds_by_events
 from epirun.models.infector.parameters import Emitter, InfectorParameters
 from epirun.models.limits import Limits
@@ -83,7 +84,7 @@ class Simulator:
             return
         course = Course.of(self.stages, self.parameters.sizes, self.parameters.first_cases)
         lengths = ([*each.waits, each.period] for each in self.emitters)
-        wait = max(sum(law.expectation() for law in laws if law) for laws in lengths)
+        wait = max(sum_in_order(law.expectation() for law in laws if law) for laws in lengths)
         run_events(course, records, wait, self.cases * self.contacts, seconds, rng)
 
 
