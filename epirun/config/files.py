@@ -1,11 +1,12 @@
-"""Read a user's file, however it was saved."""
+"""Read a user's file, however it was named and saved."""
 
 import codecs
+import os
 import re
 import unicodedata
 from pathlib import Path
 
-from epirun.errors import Invalid
+from epirun.errors import InputError, Invalid
 from epirun.wording import suggestion
 
 MOST_BYTES = 5 * 10**6
@@ -18,6 +19,20 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+
+
+def user_path(given: object, meaning: str) -> Path:
+    """``~`` is the home folder, as in a shell, unless something really has that name."""
+    name = os.fspath(given) if isinstance(given, os.PathLike) else given
+    if not isinstance(name, str):
+        raise InputError(f"{meaning} is {given!r}.\n  Give a path.")
+    try:
+        is_valid = b"\0" not in os.fsencode(name)
+    except UnicodeEncodeError:
+        is_valid = False
+    if not is_valid:
+        raise InputError(f"{meaning} is {name!r}, which no file can be called.\n  Check the name.")
+    return Path(name if os.path.lexists(name) else os.path.expanduser(name))  # noqa: PTH111 (never raises)
 
 
 def read_bytes(path: Path) -> bytes:

@@ -60,7 +60,8 @@ def _read_times(raw: Any, types: Types) -> tuple[float, ...]:
 
 def _read_name(raw: object, types: Types) -> str:
     name = TEXT.read(raw, types)
-    if re.search(r'[\0-\x1f/\\:*?"<>|]', name) or not name.strip(". ") or len(name.encode()) > 200:
+    is_plain = not re.search(r'[\0-\x1f/\\:*?"<>|\ud800-\udfff]', name)
+    if not is_plain or not name.strip(". ") or len(name.encode()) > 200:
         raise Invalid(
             f"{shown(raw)} cannot name a folder.",
             'Use a short name without / \\ : * ? " < > |. To choose the place, use --out.',

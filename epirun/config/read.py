@@ -1,7 +1,7 @@
 """From a file or a dict, and the command line's changes, to an Experiment."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -9,18 +9,18 @@ from typing import Any
 from epirun.config.cells import read_cells, with_value
 from epirun.config.checks import check_analysis
 from epirun.config.experiment import Experiment
-from epirun.config.files import read_text
+from epirun.config.files import read_text, user_path
 from epirun.config.keys import RUN_NAME, Config
 from epirun.config.plugins import Plugin, find_model, from_file
 from epirun.config.sheets import SUFFIXES, SheetFile
-from epirun.config.yaml_reader import MOST_DEPTH, Document, read_yaml
+from epirun.config.yaml_reader import MOST_DEPTH, Document, read_yaml, whole_characters
 from epirun.errors import InputError, Invalid, KeyPath
 from epirun.fields.reader import TEXT, shown
 from epirun.models.model import Model, Options
 from epirun.models.registry import NAMES
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
-PluginFiles = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+PluginFiles = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
 _WITH_PARAMETERS = ("parameters", "grid", "cases")
 
 
@@ -76,7 +76,7 @@ def _open(source: ConfigSource) -> tuple[Document, Path]:
         return Document("config", _from_python(source)), Path()
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a config is a path or a dict, not {type(source).__name__}.")
-    path = Path(source)
+    path = user_path(source, "the config")
     try:
         return read_yaml(read_text(path), str(path)), path.parent
     except Invalid as invalid:
@@ -97,12 +97,19 @@ def _from_python(value: Any, depth: int = 0) -> Any:
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): _from_python(entry, depth + 1) for key, entry in value.items()}
+        return {_text(key): _from_python(entry, depth + 1) for key, entry in value.items()}
     if isinstance(value, list | tuple | range):
         return [_from_python(entry, depth + 1) for entry in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    return value if value is None or isinstance(value, int | float) else str(value)
+    return value if value is None or isinstance(value, int | float) else _text(value)
+
+
+def _text(value: object) -> str:
+    try:
+        return whole_characters(str(value))
+    except Invalid as invalid:
+        raise InputError(f"config: {invalid}") from None
 
 
 def _check_top_level(data: object) -> None:
@@ -114,10 +121,11 @@ def _check_top_level(data: object) -> None:
 
 
 def load_plugins(files: PluginFiles) -> list[Plugin]:
-    return [
-        from_file(os.fspath(file))
-        for file in ([files] if isinstance(files, str | os.PathLike) else files)
-    ]
+    if files is None:
+        return []
+    is_many = isinstance(files, Iterable) and not isinstance(files, str | bytes)
+    given = files if is_many else [files]
+    return [from_file(user_path(file, "the plug-in")) for file in given]  # type: ignore[union-attr]
 
 
 def _model_of(data: dict[str, Any], plugins: PluginFiles) -> Model[Any]:

@@ -16,6 +16,8 @@ MOST_DEPTH = 20
 _NULLS = {"", "~", "null", "Null", "NULL"}
 _STANDARD_TAG = "tag:yaml.org,2002:"
 _PLAIN_TAGS = {"str", "seq", "map", "int", "float", "bool", "null"}
+_NO_CHARACTER = "an escape here stands for no character"
+_TYPE_IT = "Type the character itself, in UTF-8."
 
 
 @dataclass
@@ -36,10 +38,30 @@ class Document:
         return InputError(self.describe(invalid))
 
 
+def whole_characters(text: str) -> str:
+    """JSON writes an emoji as two escapes, each of which YAML reads as a character of its own."""
+    try:
+        return text.encode("utf-16", "surrogatepass").decode("utf-16")
+    except UnicodeDecodeError:
+        raise Invalid(f"{text!a} holds half of a character.", _TYPE_IT) from None
+
+
+class _Loader(yaml.BaseLoader):
+    def scan_flow_scalar(self, style: str) -> Any:
+        """Quoted text, which alone has escapes."""
+        start = self.get_mark()
+        try:
+            token = super().scan_flow_scalar(style)
+            token.value = whole_characters(token.value)
+        except (ValueError, OverflowError):
+            raise yaml.MarkedYAMLError(problem=_NO_CHARACTER, problem_mark=start) from None
+        return token
+
+
 def read_yaml(text: str, name: str) -> Document:
     builder = _Builder(Document(name))
     try:
-        roots = [root for root in yaml.compose_all(text, yaml.BaseLoader) if root.value != ""]
+        roots = [root for root in yaml.compose_all(text, _Loader) if root.value != ""]
         if len(roots) > 1:
             raise InputError(
                 f"{name}:{roots[1].start_mark.line + 1}: a second YAML document starts here.\n"
@@ -75,6 +97,8 @@ def _syntax_message(error: yaml.MarkedYAMLError, text: str, name: str) -> str:
     fix = "Check the indentation, that a space follows each colon, and that brackets are closed."
     if "'\\t'" in problem:
         problem, fix = "this line has a tab, which YAML does not allow", "Use spaces."
+    elif problem == _NO_CHARACTER:
+        fix = _TYPE_IT
     elif "escape" in problem:
         fix = "Write a path with / or in single quotes."
     return f"{name}:{number + 1}: {problem}.\n    {lines[number].strip()[:74]}\n  {fix}"

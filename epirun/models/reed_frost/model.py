@@ -48,11 +48,11 @@ class ReedFrost(Model[ReedFrostParameters]):
         at_limit = limits(parameters)
         cases = first + n * float(at_limit.final_size.infected.sum())
         if options.method == "direct":
-            if n + first > direct.MOST_PEOPLE:
+            if max(n, first) > direct.MOST_PEOPLE:
                 raise Invalid(
-                    f"the direct method cannot hold {n + first:,} people one by one.",
+                    f"the direct method cannot hold {max(n, first):,} people one by one.",
                     f"Use 'method: auto', which is exact too, or at most {direct.MOST_PEOPLE:,}.",
-                    ("n",),
+                    ("n",) if n >= first else ("initial",),
                 )
             return 1e-6 + 1e-9 * n + 1e-7 * cases * (types + min(at_limit.r0, n))
         return seconds_by_generations(parameters.contact_law().hazards, n + first, cases)
