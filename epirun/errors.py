@@ -1,6 +1,10 @@
 """What can go wrong, in the form the user sees it."""
 
+import errno
+
 KeyPath = tuple[str | int, ...]
+_SPARE_BYTES = 1 << 28
+"""More than any one library takes to load, or a part to be read."""
 
 
 class InputError(ValueError):
@@ -32,3 +36,31 @@ class Invalid(ValueError):
 
     def under(self, *keys: str | int) -> "Invalid":
         return Invalid(self.cause, self.fix, (*keys, *self.at))
+
+
+def unreadable(path: object, error: OSError) -> InputError | MemoryError:
+    if error.errno == errno.ENOMEM:
+        return MemoryError(f"{path} cannot be read")
+    return InputError(
+        f"{path} cannot be read: {error.strerror or error}.\n"
+        "  Check its name, its permissions and its disk."
+    )
+
+
+def is_for_lack_of_memory(error: BaseException) -> bool:
+    """Libraries report it as almost any error, so the system is asked whether it has some left."""
+    if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+        return True
+    try:
+        bytes(_SPARE_BYTES)  # Reserved, but never touched.
+    except MemoryError:
+        return True
+    return False
+
+
+def out_of_memory(error: BaseException) -> RunError:
+    detail = f" ({error})" if isinstance(error, MemoryError) and str(error) else ""
+    return RunError(
+        f"There is not enough memory{detail}.\n"
+        "  Allow more (see 'ulimit -v'), or ask for less at once."
+    )

@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import jsonschema
@@ -79,6 +80,44 @@ def test_encodings_and_windows_line_ends(encoding):
     assert read(text.replace("\n", "\r\n").encode(encoding)).cells[0].id == read(text).cells[0].id
 
 
+def test_json_with_an_emoji():
+    study = config(parameters={"n": 10, "r0": 2}, name="flu 🦠", cases={"😷": {}})
+    Path("study.json").write_text(json.dumps(study))
+    run = epirun.simulate("study.json", replicates=2)
+    assert (run.name, epirun.load(run).case[0]) == ("flu 🦠", "😷")
+
+
+def test_the_direct_method_takes_the_size_that_it_advises():
+    def study(n):
+        return config(parameters={"n": n, "r0": 2}, method="direct")
+
+    with pytest.raises(epirun.InputError, match="at most 10,000,000"):
+        read_experiment(study(10**7 + 1), to_simulate=True)
+    read_experiment(study(10**7), to_simulate=True)
+
+
+def test_no_plugin_may_be_given_as_none():
+    study = config(parameters={"n": 10, "r0": 2}, replicates=2)
+    assert len(epirun.load(epirun.simulate(study, plugin=None))) == 2
+    assert len(epirun.theory(study, plugin=None))
+    assert epirun.describe_models(plugin=None)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"plugin": 3}, "the plug-in is 3"),
+        ({"out": 3}, "out is 3"),
+        ({"out": "a\0b"}, "no file can be called"),
+        ({"overrides": ["r0=2"]}, "Give a dict"),
+        ({"overrides": {"name": "\ud83d"}}, "half of a character"),
+    ],
+)
+def test_bad_arguments_from_python(arguments, message):
+    with pytest.raises(epirun.InputError, match=message):
+        epirun.simulate(config(parameters={"n": 10, "r0": 2}), **arguments)
+
+
 def test_anchors_and_merge_keys():
     experiment = read(HEAD + "cases:\n  a: &a {r0: 3, initial: 2}\n  b: {<<: *a, r0: 4}")
     assert [(c.parameters.r0, c.parameters.initial) for c in experiment.cells] == [
@@ -155,6 +194,9 @@ ERRORS = [
     ("model: [" + "[" * 3000, "nested over 20 deep"),
     ("model: [a]", "model: [a] is not a name"),
     ("", "study.yaml: it is empty."),
+    (HEAD + r'name: "\U00110000"', "study.yaml:5: an escape here stands for no character."),
+    (HEAD + r'name: "\UFFFFFFFF"', "study.yaml:5: an escape here stands for no character."),
+    (HEAD + r'cases: {"\ud83d": {}}', "study.yaml:5: an escape here stands for no character."),
     (BOMB, "with its aliases expanded"),
 ]
 

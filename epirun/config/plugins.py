@@ -4,13 +4,11 @@ The run's manifest keeps the model's columns and the values of its theory. So a 
 summarized, plotted and sent on without the code, and opening a run never executes anything.
 """
 
-import ast
-import hashlib
 import sys
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cache
 from importlib import import_module
 from importlib.metadata import entry_points
@@ -22,10 +20,11 @@ import numpy as np
 
 from epirun.config.experiment import Cell, describe
 from epirun.config.files import read_text
+from epirun.config.fingerprints import fingerprint, first_fingerprints, package_digest
 from epirun.config.plugin_outcomes import KINDS, checked, kind_of, typed
 from epirun.config.plugin_theory import theory_from
 from epirun.config.signatures import Signature, keywords, parameters_class, signature_of
-from epirun.errors import InputError, Invalid, RunError
+from epirun.errors import InputError, Invalid, RunError, is_for_lack_of_memory
 from epirun.fields.numbers import POSITIVE, exact_number, whole
 from epirun.fields.reader import inline
 from epirun.fields.section import to_plain
@@ -70,6 +69,20 @@ def _module(file: str, code: str) -> ModuleType:
     return module
 
 
+@cache
+def _installed_text(name: str) -> str:
+    """Read once, like the module itself: a later edit changes nothing that this process runs."""
+    return Path(import_module(name).__file__ or "").read_text(encoding="utf-8-sig")
+
+
+@cache
+def _installed_code(name: str) -> str:
+    """What must be the same wherever an installed plug-in runs."""
+    module = import_module(name)
+    declared = getattr(module, "VERSION", None)
+    return str(declared or f"{fingerprint(_installed_text(name))}-{package_digest(module)}")
+
+
 @contextmanager
 def _reported(file: str, doing: str, kind: type[Exception] = RunError) -> Iterator[None]:
     try:
@@ -78,18 +91,21 @@ def _reported(file: str, doing: str, kind: type[Exception] = RunError) -> Iterat
         frames = traceback.extract_tb(error.__traceback__)
         lines = [f":{frame.lineno}" for frame in frames if frame.filename == file][-1:]
         cause = str(error) if isinstance(error, Invalid) else f"{type(error).__name__}: {error}"
+        if is_for_lack_of_memory(error):
+            cause += "\n  Memory is short, which may be why. See 'ulimit -v'."
         raise kind(f"{file}{''.join(lines)}: {doing}: {cause}") from error
 
 
 class Plugin(Model[Parameters]):
-    def __init__(self, facts: Facts, code: str | None = None) -> None:
-        self.facts, self._code = facts, code
+    def __init__(self, facts: Facts, code: str | None = None, installed: str = "") -> None:
+        """``installed`` names the code that the client has, if the code does not travel."""
+        self.facts, self._code, self._installed = facts, code, installed
         self.title, self.source, self.version = facts.title, facts.file, facts.version
         self.has_time, self.parameters = facts.has_time, parameters_class(facts.signature)
         self.column_help, self.theorems = {}, {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Plugin, (replace(self.facts, values={}), self._code)
+        return Plugin, (replace(self.facts, values={}), self._code, self._installed)
 
     @classmethod
     def load(cls, file: str, code: str, name: str) -> "Plugin":
@@ -98,26 +114,36 @@ class Plugin(Model[Parameters]):
             if not callable(getattr(module, "simulate", None)):
                 raise Invalid("it has no simulate.", "Add 'def simulate(rng, replicates, n, ...)'.")
             signature, has_time = signature_of(module.simulate)
-            text = code or Path(module.__file__ or "").read_text(encoding="utf-8")
+            text = code or _installed_text(file)
             facts = Facts(
                 str(getattr(module, "NAME", name)),
                 file,
                 (module.__doc__ or "Your own model").strip().split("\n")[0],
-                str(getattr(module, "VERSION", None) or _fingerprint(text)),
+                str(getattr(module, "VERSION", None) or fingerprint(text)),
                 signature,
                 has_time,
                 whole(1, 1 << 15).at("BATCH", getattr(module, "BATCH", 256)),
                 POSITIVE.at("RATE", getattr(module, "RATE", 1)),
                 has_rate=hasattr(module, "RATE"),
             )
-        return cls(facts, code)
+            return cls(facts, code, "" if code else _installed_code(file))
 
     @classmethod
     def stored(cls, plain: dict[str, Any]) -> "Plugin":
-        return cls(Facts(**plain | {"signature": tuple(map(tuple, plain["signature"]))}))
+        known = {each.name: plain[each.name] for each in fields(Facts) if each.name in plain}
+        return cls(Facts(**known | {"signature": tuple(map(tuple, plain["signature"]))}))
 
     def to_store(self) -> dict[str, Any]:
-        return asdict(self.facts)
+        """An optional key is left out while it has its default, as in older manifests."""
+        plain = asdict(self.facts)
+        return {key: value for key, value in plain.items() if key != "has_rate" or value}
+
+    def is_later_name_for(self, stored: "Plugin") -> bool:
+        """Whether the stored version is this same code, under the fingerprint of epirun 0.1.0."""
+        text = self._code or _installed_text(self.facts.file)
+        return self.version == fingerprint(text) and stored.version in first_fingerprints(
+            text, stored.facts.rate
+        )
 
     def tried_on(self, cells: Sequence[Cell]) -> "Plugin":
         """Learn its columns from a few replicates, and its theory for every cell."""
@@ -128,7 +154,8 @@ class Plugin(Model[Parameters]):
             {name: kind_of(values) for name, values in each.items()}
             for each in (found.final, found.paths)
         ]
-        tried = Plugin(replace(self.facts, columns=kinds[0], paths=kinds[1], values={}), self._code)
+        facts = replace(self.facts, columns=kinds[0], paths=kinds[1], values={})
+        tried = Plugin(facts, self._code, self._installed)
         for cell in cells:
             values = tried.facts.values[_cell_key(cell.parameters)] = {}
             for kind, function in (("limit", "theory"), ("exact", "exact")):
@@ -157,10 +184,23 @@ class Plugin(Model[Parameters]):
     def simulate(
         self, parameters: Parameters, options: Options, replicates: int, rng: np.random.Generator
     ) -> Outcomes:
+        self._check_installed()
         with _reported(self.facts.file, f"simulate failed in the cell {_cell_key(parameters)}"):
             found = self._call(parameters, options, replicates, rng)
             return Outcomes(
                 typed(found.final, self.facts.columns), typed(found.paths, self.facts.paths)
+            )
+
+    def _check_installed(self) -> None:
+        if not self._installed:
+            return
+        with _reported(self.facts.file, "a worker cannot load it"):
+            found = _installed_code(self.facts.file)
+        if found != self._installed:
+            raise RunError(
+                f"A worker has other code for {self.facts.file} (version {found}, not "
+                f"{self._installed}), so its rows may differ.\n"
+                "  Install the same package everywhere, and restart the workers."
             )
 
     def _call(
@@ -180,17 +220,6 @@ class Plugin(Model[Parameters]):
 
 def _cell_key(parameters: Parameters) -> str:
     return describe({key: inline(value) for key, value in to_plain(parameters).items()})
-
-
-def _fingerprint(code: str) -> str:
-    """Of all that could change a row: not the comments, the docstring or the theory."""
-    kept = [
-        ast.unparse(node)
-        for node in ast.parse(code).body
-        if getattr(node, "name", "") not in ("theory", "exact")
-        and not (isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant))
-    ]
-    return hashlib.sha256("\n".join(kept).encode()).hexdigest()[:8]
 
 
 def from_file(path: str | Path) -> Plugin:

@@ -4,7 +4,6 @@ joblib keeps dispatching however slowly its results are used. So its supply of t
 many are waiting, and starts again once they are used. While results keep up, it never ends early.
 """
 
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Generic, TypeVar
 
@@ -13,24 +12,26 @@ T = TypeVar("T")
 
 class Backlog(Generic[T]):
     def __init__(self, tasks: Iterable[T], load: Callable[[T], float]) -> None:
-        """It is full when the loads of the waiting tasks add up to 1."""
-        self._tasks, self._load = iter(tasks), load
-        self._waiting: deque[T] = deque()
+        """A task's load is its share of the room that one worker has."""
+        self._tasks, self._load = enumerate(tasks), load
+        self._waiting: dict[int, T] = {}
         # Two sums, since joblib's thread adds to one and the caller's to the other.
         self._sent = self._taken = 0.0
-        self.is_finished = False
+        self.is_all_sent = False
 
-    def until_full(self) -> Iterator[T]:
-        for task in self._tasks:
-            self._waiting.append(task)
-            self._sent += self._load(task)
-            yield task
-            if self._sent - self._taken >= 1:
+    def until_full(self, workers: int) -> Iterator[tuple[int, T]]:
+        """Tasks, each with the number by which it is taken back."""
+        while self._sent - self._taken < workers:
+            numbered = next(self._tasks, None)
+            if numbered is None:
+                self.is_all_sent = True
                 return
-        self.is_finished = True
+            number, task = numbered
+            self._waiting[number] = task
+            self._sent += self._load(task)
+            yield numbered
 
-    def take(self) -> T:
-        """The oldest waiting task."""
-        task = self._waiting.popleft()
+    def take(self, number: int) -> T:
+        task = self._waiting.pop(number)
         self._taken += self._load(task)
         return task

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from epirun.config.experiment import Cell
-from epirun.errors import RunError
+from epirun.errors import RunError, is_for_lack_of_memory
 from epirun.models.model import Model, Outcomes
 from epirun.store.manifest import Manifest, Schedule
 
@@ -80,7 +80,15 @@ class Job:
                 "A worker has another version of numpy or epirun, so its random draws may differ.\n"
                 f"  Install this epirun and numpy {self.numpy_version} on every worker."
             )
-        return [self._rows(block) for block in blocks]
+        try:
+            return [self._rows(block) for block in blocks]
+        except (RunError, MemoryError):
+            raise
+        except Exception as error:
+            # Only the process in which it failed can tell.
+            if is_for_lack_of_memory(error):
+                raise MemoryError from error
+            raise
 
     def _rows(self, block: Block) -> Outcomes:
         cell, start = block.cell, block.replicates.start

@@ -9,9 +9,14 @@ from pathlib import Path
 from epirun.config.experiment import Cell, Experiment
 from epirun.config.plugins import Plugin
 from epirun.dispatch.blocks import Block, blocks_covering, schedule_for
-from epirun.errors import InputError
+from epirun.errors import InputError, RunError
 from epirun.store import folder as folders
-from epirun.store.changes import conflicts, stream_conflicts
+from epirun.store.changes import (
+    conflicts,
+    differences_between_shards,
+    lost_outcomes,
+    stream_conflicts,
+)
 from epirun.store.locks import Shard
 from epirun.store.manifest import FILE, Manifest, current_versions, is_run, read_manifest
 from epirun.store.parts import Part, missing
@@ -112,9 +117,15 @@ class Plan:
 
 
 def make_plan(
-    experiment: Experiment, folder: Path, shard: Shard, *, overwrite: bool, verify: bool
+    experiment: Experiment,
+    folder: Path,
+    shard: Shard,
+    *,
+    overwrite: bool,
+    verify: bool,
+    is_shared: bool = False,
 ) -> Plan:
-    """Reads the folder, and writes nothing."""
+    """Reads the folder, and writes nothing. ``is_shared`` says that other shards are at work."""
     folders.check_usable(folder)
     stored = None if overwrite else _stored_manifest(folder, experiment)
     has_paths, model = bool(experiment.options.times), experiment.model
@@ -135,7 +146,10 @@ def make_plan(
     }
     seed = secrets.randbits(32) if experiment.seed is None else experiment.seed
     manifest = Manifest(experiment, seed, schedules, current_versions(experiment))
-    if stored and any(part.spans for part in sound):
+    if stored and is_shared:
+        _check_beside_others(folder, stored, manifest)
+    if stored and (is_shared or any(part.spans for part in sound)):
+        _refuse(folder, list(lost_outcomes(stored.experiment, experiment)))
         manifest = replace(
             stored, experiment=experiment, schedules=schedules | dict(stored.schedules)
         )
@@ -152,17 +166,35 @@ def make_plan(
 def _stored_manifest(folder: Path, experiment: Experiment) -> Manifest | None:
     has_rows = folders.has_rows(folder)
     if not is_run(folder):
-        _refuse(folder, [f"it has rows, but its {FILE} is gone"] * has_rows)
+        _refuse(folder, [f"it has rows, but its {FILE} is gone or damaged"] * has_rows)
         return None
     stored = read_manifest(folder)
     _refuse(folder, list(conflicts(stored, experiment)))
+    new, old = experiment.model, stored.experiment.model
+    if isinstance(new, Plugin) and isinstance(old, Plugin) and new.is_later_name_for(old):
+        return replace(stored, versions={**stored.versions, "simulator": str(new.version)})
     return stored
+
+
+def _check_beside_others(folder: Path, stored: Manifest, own: Manifest) -> None:
+    for what, reasons in (
+        ("config", list(differences_between_shards(stored.experiment, own.experiment))),
+        ("version", list(stream_conflicts(stored, own.versions))),
+    ):
+        if reasons:
+            raise RunError(
+                f"Other shards are running another {what} in {folder}:\n{_listed(reasons)}"
+                "  Use the same as they do, or wait for them."
+            )
+
+
+def _listed(reasons: Sequence[str]) -> str:
+    return "".join(f"  - {reason}\n" for reason in reasons)
 
 
 def _refuse(folder: Path, reasons: Sequence[str]) -> None:
     if reasons:
         raise InputError(
-            f"{folder} holds a run that this config does not continue:\n"
-            + "".join(f"  - {reason}\n" for reason in reasons)
-            + "  Choose another --out, or replace the stored run with --overwrite."
+            f"{folder} holds a run that this config does not continue:\n{_listed(reasons)}"
+            "  Choose another --out, or replace the stored run with --overwrite."
         )

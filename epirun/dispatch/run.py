@@ -3,8 +3,8 @@
 import os
 import sys
 import time
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,15 +12,18 @@ from typing import Any
 from tqdm import tqdm
 
 from epirun.config.experiment import Experiment
+from epirun.config.files import user_path
 from epirun.config.read import ConfigSource, PluginFiles, read_experiment
 from epirun.dispatch.blocks import Job
 from epirun.dispatch.plan import Plan, make_plan
+from epirun.dispatch.streams import Forgiving
 from epirun.dispatch.workers import Workers
-from epirun.errors import InputError, RunError
+from epirun.errors import InputError, RunError, is_for_lack_of_memory, out_of_memory
 from epirun.store import folder as folders
 from epirun.store import locks
 from epirun.store.load import Run
 from epirun.store.locks import Shard
+from epirun.store.replacement import Replacement
 from epirun.store.writer import Writer
 from epirun.wording import counted, duration
 
@@ -66,6 +69,8 @@ def simulate(
     shard
         ``"I/N"``: do only the I-th of N parts, beside other jobs that do the rest.
     """
+    if not isinstance(overrides or {}, Mapping):
+        raise InputError(f"overrides is {overrides!r}.\n  Give a dict, such as {{'r0': 2}}.")
     given = {"seed": seed, "replicates": replicates}
     changes = {**(overrides or {}), **{key: new for key, new in given.items() if new is not None}}
     runner = Runner(jobs, overwrite, quiet, scheduler, Shard.parse(shard))
@@ -102,7 +107,7 @@ class Runner:
         experiments: dict[Path, Experiment] = {}
         for config in configs:
             experiment = read_experiment(config, overrides, plugins, to_simulate=True)
-            folder = Path("results", experiment.name) if out is None else Path(out)
+            folder = Path("results", experiment.name) if out is None else user_path(out, "out")
             if experiments.setdefault(folder, experiment) is not experiment:
                 raise InputError(f"two configs would both write to {folder}.\n  Rename one.")
             if experiment.analysis.precision and self.shard.of > 1:
@@ -116,65 +121,74 @@ class Runner:
 
     def carry_out(self, draft: Plan) -> Path:
         folder, experiment, started = draft.folder, draft.manifest.experiment, time.monotonic()
+        replacement = Replacement(folder, self._say) if self.overwrite else None
         with ExitStack() as held:
-            try:
-                with locks.setting_up(folder):
-                    is_shared = locks.join(folder, self.shard, held)
-                    # Planned again, as another run may have used the folder until now.
-                    plan = make_plan(
-                        experiment, folder, self.shard, overwrite=self.overwrite, verify=True
-                    )
-                    if self.overwrite:
-                        folders.clear(folder, self._say)
-                    if is_shared:
-                        folders.prepare_beside_others(
-                            folder, plan.manifest, plan.broken, self.shard
-                        )
-                    else:
-                        folders.prepare(folder, plan.manifest, plan.sound, plan.broken, self._say)
-                done = (
-                    self._to_precision(plan)
-                    if experiment.analysis.precision
-                    else self._simulate(plan)
+            with locks.setting_up(folder):
+                is_shared = locks.join(folder, self.shard, held)
+                held.enter_context(_saying_what_is_kept(replacement))
+                # Planned again, as another run may have used the folder until now.
+                plan = make_plan(
+                    experiment,
+                    folder,
+                    self.shard,
+                    overwrite=self.overwrite,
+                    verify=True,
+                    is_shared=is_shared,
                 )
-            except OSError as error:
-                raise RunError(
-                    f"{folder} cannot be written to: {error.strerror or error}.\n"
-                    "  Finished work is kept. Mend the cause and run the same command again."
-                ) from error
+                if replacement:
+                    held.callback(replacement.clear_away)
+                with folders.writing_to(folder):
+                    self._prepare(plan, replacement, is_shared)
+            work = self._to_precision if experiment.analysis.precision else self._simulate
+            done = work(plan, replacement)
         self._say(_outcome(plan, done, time.monotonic() - started))
         return folder
 
+    def _prepare(self, plan: Plan, replacement: Replacement | None, is_shared: bool) -> None:
+        if is_shared:
+            # Other shards are writing, so only this shard's own leftovers may be touched.
+            own = [path for path in plan.broken if path.stem.endswith(self.shard.suffix)]
+            folders.set_aside(own, self._say)
+            return
+        folders.remove_leftovers(plan.folder)
+        if replacement:
+            replacement.begin(plan.manifest)
+        else:
+            folders.set_aside(plan.broken, self._say)
+            folders.prepare(plan.folder, plan.manifest, plan.sound)
+
     def _say(self, message: str) -> None:
         if not self.quiet:
-            print(message, file=sys.stderr, flush=True)
+            # Through tqdm, which moves its bar out of the way.
+            tqdm.write(message, file=_messages())
 
-    def _to_precision(self, plan: Plan) -> int:
+    def _to_precision(self, plan: Plan, replacement: Replacement | None) -> int:
         from epirun.summary.precision import next_checkpoints
 
         done = 0
         while True:
-            run = Run.open(plan.folder)
+            is_new = replacement and replacement.is_pending
+            run = Run(plan.folder, plan.manifest, []) if is_new else Run.open(plan.folder)
             step = plan.up_to(next_checkpoints(run), run.parts)
             if not step.replicates:
                 return done
             step.check_streams()
-            done += self._simulate(step)
+            done += self._simulate(step, replacement)
 
     def _workers(self, plan: Plan) -> Workers:
         if self.scheduler or (self.jobs or 0) > 0:
-            return Workers(self.jobs or 1, self.scheduler)
+            return Workers(self.jobs or 1, self.scheduler, self._say)
         if plan.seconds < _WORTH_A_POOL_SECONDS:
             return Workers(1)
         from joblib import cpu_count
 
         return Workers(int(cpu_count()))
 
-    def _simulate(self, plan: Plan) -> int:
+    def _simulate(self, plan: Plan, replacement: Replacement | None) -> int:
         if not plan.replicates:
             return 0
         experiment = plan.manifest.experiment
-        writer = Writer(plan.folder, experiment, self.shard)
+        writer = Writer(plan.folder, experiment, self.shard, replacement)
         width = max(work.values_per_replicate for work in plan.work)
         results = self._workers(plan).run(Job.of(plan.manifest), plan.blocks(), width)
         # Progress is counted in expected cost, so that the time left is right when cells differ.
@@ -185,16 +199,43 @@ class Runner:
             disable=self.quiet,
             leave=False,
             delay=0.5,
-            mininterval=0.2 if sys.stderr.isatty() else 10,
+            mininterval=0.2 if _messages().isatty() else 10,
+            file=_messages(),
         )
-        try:
-            with bar, closing(results):
-                for block, outcomes in results:
-                    writer.add(block.cell, block.wanted, outcomes)
-                    bar.update(block.seconds * len(block.wanted) / len(block.replicates))
-        finally:
-            writer.flush()
+        # The writer is left first, so that saving never waits for workers to be shut down.
+        with bar, closing(results), writer:
+            for block, outcomes in results:
+                writer.add(block.cell, block.wanted, outcomes)
+                bar.update(block.seconds * len(block.wanted) / len(block.replicates))
         return plan.replicates
+
+
+def _messages() -> Any:
+    return sys.stderr if isinstance(sys.stderr, Forgiving) else Forgiving(sys.stderr)
+
+
+@contextmanager
+def _saying_what_is_kept(replacement: Replacement | None) -> Iterator[None]:
+    def advice() -> str:
+        if replacement is None:
+            return "Finished work is kept. Run the same command to go on."
+        if replacement.is_pending:
+            return "The old run is untouched."
+        return "The new run's finished work is kept. To go on from it, leave out --overwrite."
+
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        interrupt.add_note(advice())
+        raise
+    except InputError:
+        raise
+    except RunError as error:
+        raise RunError(f"{error}\n  {advice()}") from error.__cause__
+    except Exception as error:
+        if is_for_lack_of_memory(error):
+            raise RunError(f"{out_of_memory(error)}\n  {advice()}") from error
+        raise
 
 
 def _outcome(plan: Plan, done: int, seconds: float) -> str:

@@ -1,8 +1,10 @@
 """Draw a run's figures, and save them in its folder."""
 
+import errno
 import io
+import os
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from importlib import import_module
 from pathlib import Path
 
@@ -10,10 +12,12 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from epirun.config.analysis import FIGURES, FigureRequest
+from epirun.config.files import user_path
 from epirun.errors import ConfigWarning, InputError, RunError
 from epirun.figures import estimates, outcomes, paths, style
 from epirun.figures.view import Drawer, RunView
 from epirun.store.load import PathLike
+from epirun.store.parts import write_atomically
 from epirun.summary.summarize import summarize_runs
 from epirun.summary.tables import Table, formatted
 from epirun.wording import suggestion
@@ -37,7 +41,7 @@ def plot(path: PathLike | Sequence[PathLike], *, format: str | Sequence[str] = "
 
     ``format`` is png, pdf or svg, or several of them.
     """
-    forms = [format] if isinstance(format, str) else list(format)
+    forms = [format] if isinstance(format, str) or not isinstance(format, Iterable) else [*format]
     for form in forms:
         if form not in _NO_DATE:
             raise InputError(f"'{form}' is not a format.\n  {suggestion(form, _NO_DATE)}")
@@ -83,9 +87,14 @@ def rendered(figure: Figure, form: str) -> bytes:
 
 
 def save(path: Path, content: bytes) -> Path:
+    """Whole or not at all, so that a full disk does not cost the file that was there."""
+    path = user_path(path, "the file")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content)
+        real = Path(os.path.realpath(path))
+        if real.exists() and not os.access(real, os.W_OK):
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
+        write_atomically(real, real.parent, lambda file: file.write(content))
     except OSError as error:
         raise RunError(f"{path} cannot be written: {error.strerror}.") from None
     return path

@@ -3,7 +3,10 @@
 from collections.abc import Iterator, Mapping
 
 from epirun.config.experiment import Cell, Experiment
+from epirun.config.plugins import Plugin
 from epirun.fields.reader import inline, shown
+from epirun.fields.section import to_plain
+from epirun.store.columns import schemas
 from epirun.store.manifest import Manifest
 from epirun.wording import counted
 
@@ -32,10 +35,37 @@ def conflicts(stored: Manifest, new: Experiment) -> Iterator[str]:
 
 def stream_conflicts(stored: Manifest, versions: Mapping[str, str]) -> Iterator[str]:
     """numpy may change its random draws in a feature release, and a simulator in any version."""
-    for name in ("numpy", "simulator"):
+    for name, places in (("numpy", 2), ("simulator", None)):
         was, now = stored.versions[name], versions[name]
-        if was.split(".")[:2] != now.split(".")[:2]:
+        if was.split(".")[:places] != now.split(".")[:places]:
             yield f"the {name} version was {was} and is now {now}, so the random draws may differ"
+
+
+def lost_outcomes(old: Experiment, new: Experiment) -> Iterator[str]:
+    """A plug-in that sets its VERSION may change its columns, but no stored one may be dropped."""
+    if isinstance(old.model, Plugin) and isinstance(new.model, Plugin):
+        was, now = (each.facts.columns | each.facts.paths for each in (old.model, new.model))
+        for name in was:
+            if name not in now:
+                yield f"the stored outcome '{name}' is no longer returned"
+
+
+def differences_between_shards(old: Experiment, new: Experiment) -> Iterator[str]:
+    """What may change between runs, but not between shards that share a manifest and the work."""
+
+    def settings(experiment: Experiment) -> dict[str, object]:
+        return {
+            "name": experiment.name,
+            "replicates": experiment.replicates,
+            "cells": [cell.description for cell in experiment.cells],
+            "columns": [name for table in schemas(experiment).values() for name in table.names],
+            **to_plain(experiment.analysis),
+        }
+
+    was, now = settings(old), settings(new)
+    for key in was | now:
+        if was.get(key) != now.get(key):
+            yield _change(key, was.get(key), now.get(key))
 
 
 def _differences(old: Cell, new: Cell) -> list[str]:

@@ -1,7 +1,11 @@
-"""Make a run folder ready for writing: clear away what a broken run left."""
+"""Make a run folder ready for writing, and put aside what a broken run left."""
 
+import itertools
+import os
+import shutil
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import pyarrow as pa
@@ -9,39 +13,43 @@ import pyarrow as pa
 from epirun.errors import InputError, RunError
 from epirun.store import parts
 from epirun.store.columns import PATHS, REPLICATES, conformed, schemas
-from epirun.store.locks import Shard
-from epirun.store.manifest import FILE, Manifest, is_run
-from epirun.store.parts import Part, Span
+from epirun.store.manifest import FILE, Manifest, is_run, read_manifest
+from epirun.store.parts import EMPTY, Part, Span
 
-_EMPTY = "part-000000.parquet"
-"""A part with no rows lets other readers open a table before any work is finished."""
+DAMAGED = "damaged"
 
 
 def check_usable(folder: Path) -> None:
-    """Refuse a folder in which epirun's files would clash with someone else's."""
-    if any(path.exists() and not path.is_dir() for path in (folder, *folder.parents)):
+    """Refuse a folder out of reach, or one in which epirun's files would clash with others."""
+    try:
+        is_blocked = any(path.exists() and not path.is_dir() for path in (folder, *folder.parents))
+    except OSError as error:
+        raise InputError(
+            f"{folder} cannot be a folder: {error.strerror}.\n  Choose another --out."
+        ) from None
+    if is_blocked:
         raise InputError(
             f"{folder} cannot be a folder: a file is in the way.\n  Choose another --out."
         )
     if is_run(folder):
         return
+    # Beside a run's rows, a manifest that cannot be recognised is a damaged one of epirun's.
+    ours = [folder / FILE] if os.path.lexists(folder / REPLICATES / EMPTY) else []
     for path in (folder / FILE, folder / REPLICATES, folder / PATHS):
-        if path.is_file() or (path.is_dir() and set(path.iterdir()) - set(parts.part_paths(path))):
+        if path not in ours and (path.is_file() or parts.contents(path) != parts.part_paths(path)):
             raise InputError(f"{path} exists, and is not epirun's.\n  Choose another --out.")
 
 
+@contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(f"{folder} cannot be written to: {error.strerror or error}.") from error
+
+
 def has_rows(folder: Path) -> bool:
-    return any(path.name != _EMPTY for path in parts.part_paths(folder / REPLICATES))
-
-
-def clear(folder: Path, say: Callable[[str], None]) -> None:
-    """Delete the rows that epirun wrote, and nothing else: the user may have edited a figure."""
-    for name, command in (("figures", "plot"), ("report.html", "report")):
-        if (folder / name).exists() and has_rows(folder):
-            say(f"{folder / name} will still show the old run, until you run 'epirun {command}'.")
-    for table in (REPLICATES, PATHS):
-        for path in parts.part_paths(folder / table):
-            path.unlink()
+    return any(path.name != EMPTY for path in parts.part_paths(folder / REPLICATES))
 
 
 def finished_parts(folder: Path, has_paths: bool, *, verify: bool) -> tuple[list[Part], list[Path]]:
@@ -54,7 +62,7 @@ def finished_parts(folder: Path, has_paths: bool, *, verify: bool) -> tuple[list
         return sound, broken
     paths, broken_paths = parts.scan(folder / PATHS, verify=verify)
     paired = {part.path.name for part in sound} & {part.path.name for part in paths}
-    unpaired = [part.path for part in (*sound, *paths) if part.path.name not in paired]
+    unpaired = [p.path for p in (*sound, *paths) if p.spans and p.path.name not in paired]
     return [part for part in sound if part.path.name in paired], broken + broken_paths + unpaired
 
 
@@ -66,39 +74,43 @@ def spans_by_cell(stored: Sequence[Part]) -> Mapping[str, list[Span]]:
     return spans
 
 
-def prepare_beside_others(
-    folder: Path, manifest: Manifest, broken: Sequence[Path], shard: Shard
-) -> None:
-    """Other shards are writing, so only this shard's own leftovers may be cleared away."""
-    if (folder / FILE).read_bytes() != manifest.to_json().encode():
-        raise RunError(f"Other shards are running another config in {folder}.\n  Wait for them.")
+def set_aside(broken: Sequence[Path], say: Callable[[str], None]) -> None:
+    """Out of every reader's way, but kept: most of a damaged file may still be good."""
     for path in broken:
-        if path.stem.endswith(shard.suffix):
+        home = path.parent.parent / DAMAGED
+        home.mkdir(exist_ok=True)
+        names = (home / f"{path.parent.name}-{path.name}.{count}" for count in itertools.count(1))
+        target = path.rename(next(name for name in names if not name.exists()))
+        say(f"{path} is damaged or incomplete. It is now {target}, and its rows will be redone.")
+
+
+def remove_leftovers(folder: Path) -> None:
+    for path in folder.glob(f"{parts.TEMPORARY_PREFIX}*"):
+        if path.is_dir():
+            shutil.rmtree(path)
+        else:
             path.unlink()
 
 
-def prepare(
-    folder: Path,
-    manifest: Manifest,
-    sound: Sequence[Part],
-    broken: Sequence[Path],
-    say: Callable[[str], None],
-) -> None:
+def prepare(folder: Path, manifest: Manifest, sound: Sequence[Part]) -> None:
     """Bring the folder in line with the manifest. Safe to interrupt and to repeat."""
-    for path in broken:
-        say(f"{path} is damaged or incomplete, so its rows will be simulated again.")
-    for path in (*broken, *folder.glob(f"{parts.TEMPORARY_PREFIX}*")):
-        path.unlink()
-    text = manifest.to_json().encode()
-    if not is_run(folder) or (folder / FILE).read_bytes() != text:
-        parts.write_atomically(folder / FILE, folder, lambda file: file.write(text))
+    text = manifest.to_json()
+    if not _is_stored(folder, text):
+        parts.write_atomically(folder / FILE, folder, lambda file: file.write(text.encode()))
     cells = {cell.id: cell for cell in manifest.experiment.cells}
     for name, schema in schemas(manifest.experiment).items():
         (folder / name).mkdir(exist_ok=True)
-        empty = folder / name / _EMPTY
-        if not empty.exists():
+        empty = Part(folder / name / EMPTY, [])
+        if not empty.path.exists() or empty.schema() != schema:
             # Not empty_table(), which would hold up the workers while it imports pandas.
-            parts.write_part(empty, pa.Table.from_batches([], schema), [])
+            parts.write_part(empty.path, pa.Table.from_batches([], schema), [])
         for part in (Part(folder / name / each.path.name, each.spans) for each in sound):
             if part.schema() != schema:
                 parts.write_part(part.path, conformed(part.read(), schema, cells), part.spans)
+
+
+def _is_stored(folder: Path, text: str) -> bool:
+    """By meaning: another version may have written the same manifest in other words."""
+    return is_run(folder) and (
+        (folder / FILE).read_bytes() == text.encode() or read_manifest(folder).to_json() == text
+    )

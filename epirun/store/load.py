@@ -1,19 +1,21 @@
 """Read stored runs: whole, or a part at a time."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
+from epirun.config.files import user_path
 from epirun.errors import InputError
 from epirun.models.theory import Columns
 from epirun.store import parts
 from epirun.store.columns import PATHS, REPLICATES, conformed, schemas
-from epirun.store.manifest import FILE, Manifest, is_run, read_manifest
-from epirun.store.parts import Part, Span
+from epirun.store.finding import find_runs as find_runs
+from epirun.store.manifest import Manifest, read_manifest
+from epirun.store.parts import Damaged, Part, Span
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +35,7 @@ class Run:
         sound, broken = parts.scan(folder / REPLICATES)
         manifest = read_manifest(folder)
         if broken:
-            raise parts.damaged(broken)
+            raise Damaged.of(broken)
         _check_rows_belong(sound, manifest)
         return cls(folder, manifest, sound)
 
@@ -69,24 +71,9 @@ def _check_rows_belong(stored: Sequence[Part], manifest: Manifest) -> None:
         reached[span.cell] = span.stop
 
 
-def find_runs(paths: Iterable[PathLike]) -> list[Path]:
-    found: dict[Path, Path] = {}
-    for path in map(Path, paths):
-        if not path.exists():
-            raise InputError(f"there is no folder {path}.\n  'epirun simulate CONFIG' makes a run.")
-        start = path.parent if path.name in (FILE, REPLICATES) and is_run(path.parent) else path
-        runs = [file.parent for file in sorted(start.rglob(FILE)) if is_run(file.parent)]
-        if not runs:
-            raise InputError(
-                f"there is no run under {path}.\n  Give the folder that 'epirun simulate' wrote."
-            )
-        found |= {run.resolve(): run for run in runs}
-    return list(found.values())
-
-
 def load(run: PathLike, table: str = REPLICATES) -> "pd.DataFrame":
     """A run's ``replicates`` or ``paths``, in the order of its cells and replicates."""
-    opened = Run.open(Path(run))
+    opened = Run.open(user_path(run, "the run"))
     experiment = opened.manifest.experiment
     tables = schemas(experiment)
     if table not in tables:

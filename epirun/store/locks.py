@@ -39,23 +39,31 @@ class Shard(NamedTuple):
 def setting_up(folder: Path) -> Iterator[None]:
     """Writers take turns to join, and to put the folder in order."""
     with ExitStack() as stack:
-        try:
+        with _locking(folder):
             folder.mkdir(parents=True, exist_ok=True)
             stack.enter_context(filelock.FileLock(folder / _PREFIX))
-        except OSError as error:
-            raise InputError(
-                f"{folder} cannot be written to: {error.strerror}.\n  Choose another --out."
-            ) from None
         yield
+
+
+@contextmanager
+def _locking(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{folder} cannot be written to: {error.strerror}.\n  Choose another --out."
+        ) from None
 
 
 def join(folder: Path, shard: Shard, held: ExitStack) -> bool:
     """Take the shard's lock until ``held`` ends, and say whether other shards are at work."""
     own = folder / f"{_PREFIX}-{shard.number}of{shard.of}"
-    busy = [path for path in folder.glob(f"{_PREFIX}-*") if _is_held(path)]
-    if own in busy or any(not path.name.endswith(f"of{shard.of}") for path in busy):
-        raise RunError(f"Another epirun is writing to {folder}.\n  Wait for it to end.")
-    held.enter_context(filelock.FileLock(own))
+    with _locking(folder):
+        locks = [path for path in folder.iterdir() if path.name.startswith(f"{_PREFIX}-")]
+        busy = list(filter(_is_held, locks))
+        if own in busy or any(not path.name.endswith(f"of{shard.of}") for path in busy):
+            raise RunError(f"Another epirun is writing to {folder}.\n  Wait for it to end.")
+        held.enter_context(filelock.FileLock(own))
     return bool(busy)
 
 

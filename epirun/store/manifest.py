@@ -14,7 +14,7 @@ from epirun.config.analysis import Analysis
 from epirun.config.experiment import Cell, Experiment
 from epirun.config.keys import RUN_NAME
 from epirun.config.plugins import Plugin
-from epirun.errors import InputError, Invalid
+from epirun.errors import InputError, Invalid, unreadable
 from epirun.fields.reader import choice
 from epirun.fields.section import to_plain
 from epirun.models.model import Model, Options
@@ -80,7 +80,8 @@ def common_parameters(cells: Sequence[Cell]) -> dict[str, Any]:
 
 
 def _line(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False)
+    # A file's name may not be UTF-8. Python's escape for such a byte is valid JSON.
+    return json.dumps(value, ensure_ascii=False).encode(errors="backslashreplace").decode()
 
 
 def current_versions(experiment: Experiment) -> dict[str, str]:
@@ -102,8 +103,10 @@ def is_run(folder: Path) -> bool:
     try:
         with (folder / FILE).open("rb") as file:
             return f'"{_MARK}"'.encode() in file.read(1 << 20)
-    except OSError:
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
         return False
+    except OSError as error:
+        raise unreadable(folder / FILE, error) from None
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -120,7 +123,9 @@ def read_manifest(folder: Path) -> Manifest:
         return _parsed(stored)
     except InputError:
         raise
-    except (ValueError, LookupError, TypeError) as error:
+    except OSError as error:
+        raise unreadable(path, error) from None
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
         cause = error.cause if isinstance(error, Invalid) else f"{type(error).__name__}: {error}."
         raise InputError(
             f"{path} is damaged: {cause}\n  Restore it, or start again with simulate --overwrite."

@@ -3,11 +3,13 @@
 So the parts alone say what is done: there is no index that could fall out of step with them.
 """
 
+import base64
 import json
 import os
 import re
 import uuid
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -15,11 +17,14 @@ from typing import Any, BinaryIO, NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from epirun.errors import InputError
+from epirun.errors import InputError, is_for_lack_of_memory, unreadable
 
-PART_NAME = re.compile(r"part-([0-9]+)(-[0-9a-z]+)?\.parquet")
+PART_NAME = re.compile(r"part-([0-9]{6,})(-[0-9a-z]+)?\.parquet")
+EMPTY = "part-000000.parquet"
+"""A part with no rows lets other readers open a table before any work is finished."""
 TEMPORARY_PREFIX = ".epirun-writing-"
 _SPANS = b"epirun.spans"
+_REDO = "Run simulate again: it redoes those rows."
 
 
 class Span(NamedTuple):
@@ -30,35 +35,88 @@ class Span(NamedTuple):
     stop: int
 
 
+class Damaged(InputError):
+    """The bytes of a part were read, and are at fault."""
+
+    @classmethod
+    def of(cls, paths: Sequence[Path]) -> "Damaged":
+        others = f" (as are {len(paths) - 1} more)" if paths[1:] else ""
+        return cls(f"{paths[0]} is damaged{others}.\n  {_REDO}")
+
+
+class _Missing(InputError):
+    pass
+
+
 @dataclass(frozen=True)
 class Part:
     path: Path
     spans: Sequence[Span]
     """In the order of its rows."""
 
+    @classmethod
+    def at(cls, path: Path) -> "Part":
+        with _opened(path, whole=False) as file:
+            _check_footer(file)
+            spans = [Span(*span) for span in json.loads(file.metadata.metadata[_SPANS])]
+        return cls(path, spans)
+
     def schema(self) -> Any:
-        return pq.read_schema(self.path).remove_metadata()
+        with _opened(self.path, whole=False) as file:
+            return file.schema_arrow.remove_metadata()
 
     def read(self, columns: Sequence[str] | None = None) -> Any:
         """Those of ``columns`` that the part has."""
-        try:
-            with pq.ParquetFile(self.path, page_checksum_verification=True) as file:
-                present = set(file.schema_arrow.names)
-                wanted = None if columns is None else [name for name in columns if name in present]
-                return file.read(wanted).replace_schema_metadata()
-        except (OSError, pa.ArrowException):
-            raise damaged([self.path]) from None
+        with _opened(self.path, whole=True) as file:
+            present = set(file.schema_arrow.names)
+            wanted = None if columns is None else [name for name in columns if name in present]
+            return file.read(wanted, use_threads=False).replace_schema_metadata()
 
 
-def damaged(paths: Sequence[Path]) -> InputError:
-    others = f" (as are {len(paths) - 1} more)" if paths[1:] else ""
-    return InputError(
-        f"{paths[0]} is damaged{others}.\n  Run simulate again: it redoes those rows."
-    )
+@contextmanager
+def _opened(path: Path, *, whole: bool) -> Iterator[Any]:
+    """Tell a fault in the bytes from a fault of the machine, which pyarrow's errors do not.
+
+    Python does the reading, so a disk's error has a number, and pyarrow never takes the path for a
+    URL. pyarrow gets no threads. What else it raises, with memory to spare, is due to the bytes.
+    """
+    try:
+        with path.open("rb") as file:
+            source = pa.BufferReader(file.read()) if whole else file
+            yield pq.ParquetFile(source, pre_buffer=False, page_checksum_verification=True)
+    except (OSError, pa.ArrowException, ValueError, LookupError, TypeError) as error:
+        if isinstance(error, FileNotFoundError) and not path.is_symlink():
+            raise _Missing(f"{path} is missing.\n  {_REDO}") from None
+        if isinstance(error, OSError) and error.errno:
+            raise unreadable(path, error) from None
+        if is_for_lack_of_memory(error):
+            raise MemoryError(f"{path} cannot be read") from error
+        if isinstance(error, pa.ArrowNotImplementedError) and not pa.Codec.is_available("zstd"):
+            raise InputError(f"{path} needs zstd.\n  Install a pyarrow that has it.") from None
+        raise Damaged.of([path]) from None
+
+
+def _check_footer(file: Any) -> None:
+    """It has no checksum, but pyarrow writes the columns and the spans into it twice."""
+    notes = file.metadata.metadata
+    if encoded := notes.get(b"ARROW:schema"):
+        copy = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(encoded)))
+        if copy.names != file.schema.names or copy.metadata[_SPANS] != notes[_SPANS]:
+            raise ValueError("the footer contradicts itself")
+
+
+def contents(folder: Path) -> list[Path]:
+    """Not by glob, to which a folder that cannot be read looks empty."""
+    try:
+        return sorted(folder.iterdir())
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    except OSError as error:
+        raise unreadable(folder, error) from None
 
 
 def part_paths(folder: Path) -> list[Path]:
-    return sorted(path for path in folder.glob("part-*") if PART_NAME.fullmatch(path.name))
+    return [path for path in contents(folder) if PART_NAME.fullmatch(path.name)]
 
 
 def scan(folder: Path, *, verify: bool = False) -> tuple[list[Part], list[Path]]:
@@ -66,13 +124,14 @@ def scan(folder: Path, *, verify: bool = False) -> tuple[list[Part], list[Path]]
     sound, broken = [], []
     for path in part_paths(folder):
         try:
-            spans = json.loads(pq.read_metadata(path).metadata[_SPANS])
-            part = Part(path, [Span(*span) for span in spans])
+            part = Part.at(path)
             if verify:
                 part.read()
             sound.append(part)
-        except (OSError, pa.ArrowException, ValueError, LookupError, TypeError):
+        except Damaged:
             broken.append(path)
+        except _Missing:  # Another shard has just set it aside.
+            continue
     return sound, broken
 
 

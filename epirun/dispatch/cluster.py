@@ -1,0 +1,115 @@
+"""Run tasks on the workers of a Dask scheduler, which gives a dead worker's tasks to the others.
+
+Not through joblib, which runs everything on the client if it finds one thread, keeps to the number
+of workers that it saw first, and waits for ever if there are none.
+"""
+
+import logging
+import time
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from contextlib import contextmanager
+from typing import Any
+
+from epirun.dispatch.backlog import Backlog
+from epirun.dispatch.blocks import Block, Job
+from epirun.errors import InputError, RunError, is_for_lack_of_memory
+from epirun.models.model import Outcomes
+
+_CONNECT_SECONDS, _ANSWER_SECONDS, _PATIENCE_SECONDS, _LOOK_SECONDS = 10, 60, 60, 1.0
+
+
+def on_cluster(
+    address: str, job: Job, backlog: Backlog[list[Block]], say: Callable[[str], None]
+) -> Generator[tuple[int, list[Outcomes]], None, None]:
+    """Each task's number and outcomes, in the order in which they finish."""
+    with _connected(address) as client:
+        executor, census = client.get_executor(pure=False), _Census(client, address, say)
+        pending: dict[Future[list[Outcomes]], int] = {}
+        while pending or not backlog.is_all_sent:
+            # Tasks are sent even with no worker there: an adaptive cluster starts one for them.
+            for number, task in backlog.until_full(max(1, census.threads())):
+                pending[executor.submit(Job.simulate, job, task)] = number
+            done = wait(pending, _LOOK_SECONDS, FIRST_COMPLETED).done
+            for future in sorted(done, key=_has_failed):
+                yield pending.pop(future), future.result()
+
+
+def _has_failed(future: Future[Any]) -> bool:
+    return future.cancelled() or future.exception() is not None
+
+
+class _Census:
+    """Counts the workers' threads, and gives up on a cluster that has none for long."""
+
+    def __init__(self, client: Any, address: str, say: Callable[[str], None]) -> None:
+        self._client, self._address, self._say = client, address, say
+        self._threads: int | None = None
+        self._looked_at = self._empty_since = time.monotonic()
+
+    def threads(self) -> int:
+        if self._client.status != "running":
+            raise CancelledError
+        now = time.monotonic()
+        if self._threads is not None and now - self._looked_at < _LOOK_SECONDS:
+            return self._threads
+        threads = sum(self._client.nthreads(callback_timeout=_ANSWER_SECONDS).values())
+        cluster, was_empty = f"The cluster at {self._address}", self._threads == 0
+        if threads and was_empty:
+            self._say(f"{cluster} has a worker now.")
+        elif not threads and not was_empty:
+            self._empty_since = now
+            self._say(f"{cluster} has no workers. Waiting up to {_PATIENCE_SECONDS} seconds.")
+        elif not threads and now - self._empty_since > _PATIENCE_SECONDS:
+            raise RunError(
+                f"{cluster} has had no workers for {_PATIENCE_SECONDS} seconds.\n"
+                "  Start some. If they died, their logs say why."
+            )
+        self._threads, self._looked_at = threads, now
+        return int(threads)
+
+
+@contextmanager
+def _connected(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client, KilledWorker
+    except ModuleNotFoundError:
+        raise InputError("--scheduler needs Dask.\n  Install epirun[cluster].") from None
+
+    client = None
+    try:
+        with _without_dask_logs():
+            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            try:
+                yield client
+            finally:
+                client.close(timeout=_CONNECT_SECONDS)
+    except RunError:
+        raise
+    except Exception as error:
+        if is_for_lack_of_memory(error):
+            raise
+        fix = "Check that its scheduler and workers run, and have this epirun."
+        if client is None:
+            cause = f"cannot be reached: {error}"
+        elif isinstance(error, KilledWorker):
+            cause, fix = "lost every worker that tried one block", "They may need more memory."
+        elif isinstance(error, CancelledError | OSError) or "Closed" in type(error).__name__:
+            cause = "was lost: its scheduler does not answer"
+        else:
+            cause = f"failed: {type(error).__name__}: {error}"
+        raise RunError(f"The cluster at {address} {cause.rstrip('.')}.\n  {fix}") from error
+
+
+@contextmanager
+def _without_dask_logs() -> Iterator[None]:
+    """Dask's threads log a traceback for each fault that is also raised here."""
+    names = ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio")
+    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)

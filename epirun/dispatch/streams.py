@@ -1,0 +1,65 @@
+"""Output that cannot stop a run: its reader may have left, or its disk be full."""
+
+import sys
+from collections.abc import Callable
+from typing import Any, TextIO
+
+from epirun.errors import is_for_lack_of_memory
+
+
+class Forgiving:
+    """A text stream that notes its first failure, and drops whatever comes after."""
+
+    def __init__(self, stream: TextIO | None) -> None:
+        self._stream = stream
+        self.failure: OSError | None = None
+
+    def write(self, text: str) -> int:
+        self._attempt(lambda stream: _write(stream, text))
+        return len(text)
+
+    def flush(self) -> None:
+        self._attempt(lambda stream: stream.flush())
+
+    def isatty(self) -> bool:
+        return self._stream is not None and self._stream.isatty()
+
+    def _attempt(self, action: Callable[[TextIO], object]) -> None:
+        if self._stream is not None and self.failure is None:
+            try:
+                action(self._stream)
+            except OSError as error:
+                self.failure = error
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
+class _Hushed(Forgiving):
+    def write(self, text: str) -> int:
+        error = sys.exception()
+        return len(text) if error and is_for_lack_of_memory(error) else super().write(text)
+
+
+def make_unfailing(*, is_worker: bool) -> tuple[Forgiving, Forgiving]:
+    """Replace this process's stdout and stderr.
+
+    When memory runs out, threads and clean-ups fail too, and would each print a traceback. The
+    main process says it once instead.
+    """
+
+    def report(unraisable: Any) -> None:
+        if not is_for_lack_of_memory(unraisable.exc_value):
+            sys.__unraisablehook__(unraisable)
+
+    streams = Forgiving(sys.stdout), (_Hushed if is_worker else Forgiving)(sys.stderr)
+    sys.stdout, sys.stderr = streams
+    sys.unraisablehook = report
+    return streams
+
+
+def _write(stream: TextIO, text: str) -> None:
+    try:
+        stream.write(text)
+    except UnicodeEncodeError:
+        stream.write(text.encode(stream.encoding, "backslashreplace").decode(stream.encoding))
