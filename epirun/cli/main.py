@@ -3,7 +3,6 @@
 import atexit
 import gc
 import json
-import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -12,7 +11,8 @@ from typing import Any, NoReturn
 import click
 
 import epirun
-from epirun.errors import ConfigWarning, InputError, RunError
+from epirun.cli.process import run_as_process
+from epirun.errors import ConfigWarning, InputError, RunError, is_for_lack_of_memory, out_of_memory
 
 _FORMAT = click.option(
     "--format",
@@ -39,6 +39,9 @@ class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
+    def __call__(self, *args: Any, **kwargs: Any) -> NoReturn:
+        run_as_process(lambda: self.main(*args, **kwargs))
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             with warnings.catch_warnings(action="always", category=ConfigWarning):
@@ -48,11 +51,16 @@ class _Commands(click.Group):
             _stop(str(error), 2)
         except RunError as error:
             _stop(str(error), 1)
-        except KeyboardInterrupt:
-            resume = (
-                " Run the same command to go on." if ctx.invoked_subcommand == "simulate" else ""
-            )
-            _stop(f"Interrupted.{resume}", 130)
+        except KeyboardInterrupt as interrupt:
+            _stop(" ".join(["Interrupted.", *getattr(interrupt, "__notes__", ())]), 130)
+        except (click.ClickException, click.exceptions.Exit, SystemExit):
+            raise
+        except BaseException as error:
+            if is_for_lack_of_memory(error):
+                _stop(str(out_of_memory(error)), 1)
+            if isinstance(error, OSError) and error.strerror:
+                _stop(": ".join(map(str, filter(None, [error.filename, f"{error.strerror}."]))), 1)
+            raise
 
 
 def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
@@ -110,8 +118,6 @@ def simulate(
     **how: Any,
 ) -> None:
     """Run or continue an experiment, and print its folder."""
-    # A scheduler's request to stop saves finished work, as Ctrl-C does.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     from epirun.dispatch.run import Runner
     from epirun.store.locks import Shard
 
