@@ -1,4 +1,6 @@
 import json
+import os
+import resource
 import subprocess
 import sys
 from pathlib import Path
@@ -6,7 +8,10 @@ from pathlib import Path
 import pytest
 
 import epirun
+from benchmarks.random_faults import heed_permissions, limit
 from epirun.models.registry import NAMES
+from tests.commands import run, save
+from tests.support import config
 
 
 @pytest.mark.parametrize("model", NAMES)
@@ -63,14 +68,52 @@ def test_quiet_prints_only_the_folder(command):
         ("summarize gone", "there is no folder gone"),
         ("summarize .", "there is no run under"),
         ("summarize . --tolerance 5", "0.02 means 2%"),
+        (f"simulate study.yaml --out {'x' * 300}", "File name too long"),
+        (f"simulate {'x' * 300}", "File name too long"),
+        (f"summarize {'x' * 300}", "File name too long"),
         ("init reedfrost", "Did you mean 'reed_frost'?"),
     ],
+    ids=lambda text: text[:40],
 )
 def test_bad_arguments(command, arguments, message):
     result = command(*arguments.split())
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr
     assert not Path("results").exists()
+
+
+@pytest.mark.usefixtures("study")
+def test_an_unreadable_parent_of_the_run_folder():
+    Path("closed").mkdir(mode=0)
+    status, said = run("simulate", "study.yaml", "--out", "closed/a/b", before=heed_permissions)
+    Path("closed").rmdir()
+    assert status == 2
+    assert "closed/a/b cannot be a folder: Permission denied" in said
+
+
+@pytest.mark.parametrize(("arguments", "unbuffered"), [(["--help"], ""), (["init", "coupon"], "1")])
+def test_output_to_a_full_disk(monkeypatch, arguments, unbuffered):
+    monkeypatch.setenv("PYTHONUNBUFFERED", unbuffered)
+    with Path("output").open("w") as file:
+        ending = run(*arguments, stdout=file, before=limit(resource.RLIMIT_FSIZE, 10))
+    assert ending == (1, "The output cannot be written: File too large.\n")
+
+
+def test_a_reader_that_leaves_changes_neither_the_work_nor_the_status():
+    for name in ("study.yaml", "other.yaml"):
+        save(config(parameters={"n": 5, "r0": 2}), name)
+    reading, writing = os.pipe()
+    os.close(reading)
+    with open(writing, "w") as gone:  # noqa: PTH123
+        for command in ("simulate study.yaml other.yaml --replicates 9", "summarize . --check"):
+            assert run(*command.split(), stdout=gone, stderr=gone)[0] == 0
+    assert epirun.load("results/other").replicate.max() == 8
+
+
+@pytest.mark.usefixtures("study")
+def test_a_name_that_the_terminal_cannot_show():
+    arguments = ["study.yaml", "--dry-run", "--out", "流感"]
+    assert run("simulate", *arguments, env=os.environ | {"PYTHONIOENCODING": "cp1252"})[0] == 0
 
 
 def test_help_imports_nothing_heavy():

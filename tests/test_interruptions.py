@@ -1,13 +1,12 @@
 """Whatever stops a run, the same command finishes it, with the rows of an unbroken one."""
 
 import os
-import random
 import resource
 import signal
-import socket
 import subprocess
 import sys
-import time
+import threading
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -17,8 +16,10 @@ import yaml
 from pandas.testing import assert_frame_equal
 
 import epirun
+from benchmarks.random_faults import FAULTS, try_fault
 from epirun.store import parts, writer
-from tests.support import ROOT, config
+from tests.commands import ended, wait_for
+from tests.support import config
 
 STUDY = config(parameters={"r0": 1.2}, grid={"n": [20, 30]}, replicates=400_000)
 PATHS = config("coupon", parameters={"capacity": 2, "n": 50}, times=[0.5, 1], replicates=600)
@@ -30,13 +31,6 @@ def start(study, *arguments, **options):
     return subprocess.Popen(
         command, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True, **options
     )
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 def heed_ctrl_c():
@@ -77,15 +71,6 @@ def test_a_stopped_run_leaves_no_worker_and_is_finished_later(unbroken, stop, st
     assert_frame_equal(finished().query("replicate < 400_000").reset_index(drop=True), unbroken)
 
 
-def test_kills_at_random_moments(unbroken):
-    moments = random.Random(1)
-    for _ in range(3):
-        with start(STUDY, "--jobs", "2") as process:
-            time.sleep(moments.uniform(0.5, 3))
-            process.kill()
-    assert_frame_equal(finished(), unbroken)
-
-
 @pytest.mark.parametrize("writes", range(7))
 def test_a_crash_at_each_write_keeps_paths_and_replicates_in_step(monkeypatch, writes):
     whole, real, left = (
@@ -108,6 +93,29 @@ def test_a_crash_at_each_write_keeps_paths_and_replicates_in_step(monkeypatch, w
     assert_frame_equal(pd.read_parquet("run/paths"), epirun.load(whole, "paths"))
 
 
+def test_ctrl_c_during_the_last_write_does_not_lose_it(monkeypatch):
+    real, is_heard = parts.write_part, threading.Event()
+
+    def interrupt(*details):
+        is_heard.set()
+        raise KeyboardInterrupt
+
+    def interrupted(path, table, spans):
+        if spans:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGUSR1)
+            is_heard.wait()
+        real(path, table, spans)
+
+    monkeypatch.setattr(parts, "write_part", interrupted)
+    usual = signal.signal(signal.SIGUSR1, interrupt)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            epirun.simulate(STUDY, out="run", replicates=10, jobs=1)
+    finally:
+        signal.signal(signal.SIGUSR1, usual)
+    assert len(epirun.load("run")) == 20
+
+
 def test_a_full_disk(unbroken):
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
@@ -127,29 +135,60 @@ def test_three_shards_side_by_side_fill_one_folder(unbroken):
     assert_frame_equal(epirun.load("run"), unbroken)
 
 
-def test_a_dask_cluster_on_this_machine_survives_the_death_of_a_worker(unbroken):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    address, dask = f"tcp://127.0.0.1:{port}", [sys.executable, "-m", "dask"]
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    Path("elsewhere").mkdir()
-    options = {
-        "stderr": subprocess.DEVNULL,
-        "cwd": "elsewhere",
-        "env": os.environ | {"PYTHONPATH": str(ROOT)},
-    }
-    worker = [*dask, "worker", address, "--nthreads", "1", "--no-nanny", *local]
-    scheduler = [*dask, "scheduler", "--port", str(port), *local]
-    cluster = [subprocess.Popen(command, **options) for command in (scheduler, worker, worker)]
-    try:
-        with start(STUDY, "--scheduler", address) as process:
-            wait_for(lambda: has_rows() or process.poll() is not None)
-            cluster[1].kill()
-            assert "simulated 800,000" in process.communicate()[1]
-    finally:
-        for member in cluster:
-            member.kill()
-            member.wait()
-    assert_frame_equal(epirun.load("run"), unbroken)
-    assert not list(Path("elsewhere").rglob("*.parquet"))
+SLOW = """
+import pathlib, time
+def simulate(rng, replicates, n):
+    if n == 2:
+        time.sleep(600)
+    pathlib.Path(f"done-{n}").touch()
+    return {"x": rng.random(replicates)}
+"""
+
+
+@pytest.mark.parametrize(("jobs", "stored"), [("1", [1]), ("2", [1, 3, 4])])
+def test_finished_blocks_are_stored_while_a_slow_one_runs(jobs, stored):
+    Path("own.py").write_text(SLOW)
+    study = {"model": "own", "replicates": 1, "grid": {"n": [1, 2, 3, 4]}}
+    with start(study, "--plugin", "own.py", "--jobs", jobs) as process:
+        try:
+            wait_for(lambda: has_rows() and epirun.load("run").n.tolist() == stored)
+        finally:
+            process.kill()
+
+
+DIES_AS_IT_SENDS = """
+import multiprocessing.connection, os, signal
+def send_half(self, message, *rest):
+    os.write(self.fileno(), message[: len(message) // 2 + 4])
+    os.kill(os.getpid(), signal.SIGKILL)
+def simulate(rng, replicates, n):
+    if n == 2:
+        multiprocessing.connection.Connection._send = send_half
+    return {"x": rng.random(replicates)}
+"""
+
+
+def test_a_worker_that_dies_half_way_through_a_result_does_not_hang_the_run():
+    Path("own.py").write_text(DIES_AS_IT_SENDS)
+    study = {"model": "own", "replicates": 1, "grid": {"n": [1, 2]}}
+    status, said = ended(start(study, "--plugin", "own.py", "--jobs", "2"))
+    assert status == 1
+    assert "A worker died" in said
+
+
+def test_ctrl_c_while_the_workers_start_shows_no_traceback():
+    def is_loading(worker):
+        with suppress(psutil.Error):
+            maps = (each.path for each in worker.memory_maps())
+            return "popen_loky" in " ".join(worker.cmdline()) and any("numpy" in m for m in maps)
+
+    study = STUDY | {"replicates": 10**9}
+    process = start(study, "--jobs", "2", preexec_fn=heed_ctrl_c, start_new_session=True)
+    wait_for(lambda: any(map(is_loading, psutil.Process(process.pid).children())))
+    os.killpg(process.pid, signal.SIGINT)
+    assert ended(process)[0] == 130
+
+
+@pytest.mark.parametrize("number", [0, 1, 4], ids=lambda number: FAULTS[number].__name__)
+def test_a_random_fault(tmp_path, number):
+    try_fault(number, tmp_path)
