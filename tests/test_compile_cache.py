@@ -51,6 +51,11 @@ def test_the_cache_is_used():
     assert [afresh(), afresh()] == [(RIGHT, True), (RIGHT, False)]
 
 
+def test_numba_can_be_turned_off(monkeypatch):
+    monkeypatch.setattr("numba.config.DISABLE_JIT", 1)
+    assert afresh() == (RIGHT, False)
+
+
 @pytest.mark.parametrize(
     ("name", "old", "new", "result"),
     [

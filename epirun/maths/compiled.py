@@ -66,9 +66,11 @@ class Kernel(Generic[P, R]):
 
     def _compiled_for(self, args: tuple[object, ...]) -> Callable[..., R]:
         with _COMPILING:
-            from numba import typeof
+            from numba import config, typeof
             from numba.extending import register_jitable
 
+            if config.DISABLE_JIT:
+                return self._function
             signature = tuple(map(typeof, args))
             if signature not in self._dispatchers:
                 for each in set(_HELPERS) - _registered:
