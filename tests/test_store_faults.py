@@ -152,6 +152,7 @@ def test_linked_runs_are_found_once_and_loops_are_left():
     for name, target in links.items():
         Path("results", name).symlink_to(target)
     Path("results/.#notes").symlink_to("an editor's lock")
+    Path("results/near/paper.pdf").symlink_to("gone.pdf")
     assert set(epirun.summarize("results").comparisons.run) == {"far", "reed_frost"}
 
 

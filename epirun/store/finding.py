@@ -9,7 +9,7 @@ from epirun.config.files import user_path
 from epirun.errors import InputError, unreadable
 from epirun.store.columns import REPLICATES
 from epirun.store.manifest import FILE, is_run
-from epirun.store.parts import EMPTY, contents
+from epirun.store.parts import EMPTY, TEMPORARY_PREFIX, contents
 
 _SYSTEM_PREFIXES = (".", "lost+found", "$RECYCLE.BIN", "System Volume Information")
 
@@ -29,7 +29,7 @@ def find_runs(paths: Iterable[str | os.PathLike[str]]) -> list[Path]:
         except OSError as error:
             raise unreadable(path, error) from None
         start = path.parent if path.name in (FILE, REPLICATES) and is_run(path.parent) else path
-        runs = sorted(_runs_under(start, set()), key=lambda run: run / FILE)
+        runs = sorted(_runs_under(start, set(), expects_runs=True), key=lambda run: run / FILE)
         if not runs:
             raise InputError(
                 f"there is no run under {path}.\n  Give the folder that 'epirun simulate' wrote."
@@ -38,7 +38,8 @@ def find_runs(paths: Iterable[str | os.PathLike[str]]) -> list[Path]:
     return list(found.values())
 
 
-def _runs_under(folder: Path, seen: set[Path]) -> Iterator[Path]:
+def _runs_under(folder: Path, seen: set[Path], *, expects_runs: bool) -> Iterator[Path]:
+    """What cannot be opened is an error, except inside a run or a folder of the system's."""
     real = folder.resolve()
     if real in seen:
         return
@@ -46,23 +47,21 @@ def _runs_under(folder: Path, seen: set[Path]) -> Iterator[Path]:
     # Links last, so that a run goes by its own name.
     entries = sorted(contents(folder), key=os.path.islink)
     if is_run(folder):
+        expects_runs = False
         yield folder
     elif os.path.lexists(folder / REPLICATES / EMPTY):
         raise InputError(
             f"{folder} has a run's rows, but its {FILE} is gone or damaged.\n"
             "  Restore it, or start again with simulate --overwrite."
         )
-    for entry in entries:
+    for entry in (each for each in entries if not each.name.startswith(TEMPORARY_PREFIX)):
+        may_hold_runs = expects_runs and not entry.name.startswith(_SYSTEM_PREFIXES)
         try:
             # A link back up would lead to runs that are not under the path at all.
-            if (
-                not entry.name.startswith(".epirun-")
-                and _is_folder(entry)
-                and entry.resolve() not in real.parents
-            ):
-                yield from _runs_under(entry, seen)
+            if _is_folder(entry) and entry.resolve() not in real.parents:
+                yield from _runs_under(entry, seen, expects_runs=may_hold_runs)
         except InputError:
-            if not entry.name.startswith(_SYSTEM_PREFIXES):
+            if may_hold_runs:
                 raise
 
 
