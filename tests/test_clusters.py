@@ -18,14 +18,16 @@ from epirun.store import locks, manifest
 from tests.commands import ended, epirun_process, save, wait_for
 from tests.support import ROOT, config
 
-# Each block notes its process. The cell n=2 waits until it is let go.
+# Each block notes its process. All but the first then wait until they are let go.
 MODEL = """
 import os, pathlib, time
 def simulate(rng, replicates, n, home="."):
-    if replicates != 3:
-        pathlib.Path(home, f"n{n}-in-{os.getpid()}").touch()
-    while n == 2 and not pathlib.Path(home, "go").exists():
-        time.sleep(0.02)
+    home, is_trial = pathlib.Path(home), replicates == 3
+    if not is_trial:
+        is_first = not list(home.glob("*-in-*"))
+        (home / f"{'first' if is_first else 'later'}-in-{os.getpid()}").touch()
+        while not is_first and not (home / "go").exists():
+            time.sleep(0.02)
     return {"x": rng.random(replicates)}
 """
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -83,20 +85,19 @@ def test_workers_may_come_late_one_at_a_time_and_all_die(cluster):
     assert any("has no workers. Waiting" in line for line in run.stderr)
     first = cluster.add_worker()
     assert any("has a worker now" in line for line in run.stderr)
-    wait_for(lambda: list(Path().glob("n2-in-*")))
-    assert list(Path().glob("n2-in-*")) == [Path(f"n2-in-{first.pid}")]
+    wait_for(lambda: list(Path().glob("later-in-*")))
+    assert list(Path().glob("later-in-*")) == [Path(f"later-in-{first.pid}")]
     first.kill()
     assert any("has no workers. Waiting" in line for line in run.stderr)
     Path("go").touch()
     cluster.add_worker()
     assert ended(run)[0] == 0
-    assert not list(Path().glob(f"n*-in-{run.pid}"))
+    assert not list(Path().glob(f"*-in-{run.pid}"))
     assert not list(Path("elsewhere").rglob("*.parquet"))
     assert_finished()
 
 
 def test_a_lost_scheduler_is_named_and_finished_work_is_kept(cluster):
-    cluster.add_worker()
     cluster.add_worker()
     run = cluster.simulate()
     wait_for(lambda: list(Path("run/replicates").glob("part-000001*")))
@@ -104,9 +105,7 @@ def test_a_lost_scheduler_is_named_and_finished_work_is_kept(cluster):
     status, said = ended(run)
     assert status == 1
     assert f"The cluster at {cluster.address} was lost" in said
-    kept = set(epirun.load("run").n)
-    assert kept
-    assert 2 not in kept
+    assert len(epirun.load("run")) == 1
     Path("go").touch()
     epirun.simulate(study(), plugin="own.py", out="run", jobs=1)
     assert_finished()

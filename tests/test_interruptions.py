@@ -176,6 +176,30 @@ def test_a_worker_that_dies_half_way_through_a_result_does_not_hang_the_run():
     assert "A worker died" in said
 
 
+LANDS_BADLY = """
+import signal, time
+class Dropping:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+class HalfBuilt:
+    def __init__(self):
+        try:
+            signal.raise_signal(signal.SIGTERM)
+        except KeyboardInterrupt:
+            raise ImportError("initialization failed") from None
+    def __del__(self):
+        self.close()
+{}()
+time.sleep(600)
+"""
+
+
+@pytest.mark.parametrize("where", ["Dropping", "HalfBuilt"])
+def test_a_request_to_stop_is_heeded_wherever_it_lands(where):
+    Path("own.py").write_text(LANDS_BADLY.format(where))
+    assert ended(start({"model": "own"}, "--plugin", "own.py")) == (130, "Interrupted.\n")
+
+
 def test_ctrl_c_while_the_workers_start_shows_no_traceback():
     def is_loading(worker):
         with suppress(psutil.Error):

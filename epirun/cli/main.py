@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 import click
 
 import epirun
-from epirun.cli.process import run_as_process
+from epirun.cli.process import Stop, run_as_process
 from epirun.errors import ConfigWarning, InputError, RunError, is_for_lack_of_memory, out_of_memory
 
 _FORMAT = click.option(
@@ -47,15 +47,15 @@ class _Commands(click.Group):
             with warnings.catch_warnings(action="always", category=ConfigWarning):
                 warnings.showwarning = _show_warning
                 return super().invoke(ctx)
-        except InputError as error:
-            _stop(str(error), 2)
-        except RunError as error:
-            _stop(str(error), 1)
-        except KeyboardInterrupt as interrupt:
-            _stop(" ".join(["Interrupted.", *getattr(interrupt, "__notes__", ())]), 130)
         except (click.ClickException, click.exceptions.Exit, SystemExit):
             raise
         except BaseException as error:
+            if isinstance(error, KeyboardInterrupt):
+                _stop(" ".join(["Interrupted.", *getattr(error, "__notes__", ())]), 130)
+            if Stop.asked_at is not None:
+                _stop(f"Interrupted. {error if isinstance(error, RunError) else ''}".strip(), 130)
+            if isinstance(error, InputError | RunError):
+                _stop(str(error), 2 if isinstance(error, InputError) else 1)
             if is_for_lack_of_memory(error):
                 _stop(str(out_of_memory(error)), 1)
             if isinstance(error, OSError) and error.strerror:

@@ -25,7 +25,7 @@ def run_as_process(command: Callable[[], object]) -> NoReturn:
     to_parent = None if cap is None else supervise(cap)
     if to_parent is not None:
         threading.excepthook = _end_if_out_of_memory
-    _heed_requests_to_stop()
+    Stop.heed()
     status = 1
     try:
         status = _status_of(command, results)
@@ -67,19 +67,38 @@ def _end_if_out_of_memory(failure: Any) -> None:
     threading.__excepthook__(failure)
 
 
-def _heed_requests_to_stop() -> None:
-    """A scheduler's request, or a closed terminal, saves finished work as Ctrl-C does."""
-    asked_at = -_SAME_REQUEST_SECONDS
+class Stop:
+    """A scheduler's request, or a closed terminal, saves finished work as Ctrl-C does.
 
-    def stop(number: int, frame: object) -> None:
-        nonlocal asked_at
+    The interruption can land anywhere. A library may turn it into another error, or be left with
+    a half-built object whose clean-up fails. Neither is news to whoever asked to stop.
+    """
+
+    asked_at: float | None = None
+    _number: int = signal.SIGINT
+
+    @classmethod
+    def heed(cls) -> None:
+        usual = sys.unraisablehook
+
+        def report(unraisable: Any) -> None:
+            if cls.asked_at is None:
+                usual(unraisable)
+            elif isinstance(unraisable.exc_value, KeyboardInterrupt):
+                # It landed in a clean-up, where Python drops it.
+                again = threading.Timer(_SAME_REQUEST_SECONDS, os.kill, [os.getpid(), cls._number])
+                again.daemon = True
+                again.start()
+
+        sys.unraisablehook = report
+        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+            with suppress(AttributeError, ValueError):  # Windows, or not the main thread.
+                if signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+                    signal.signal(getattr(signal, name), cls._interrupt)
+
+    @classmethod
+    def _interrupt(cls, number: int, frame: object) -> None:
         # One request often comes twice: to the whole group, and passed on by a parent.
-        if time.monotonic() - asked_at >= _SAME_REQUEST_SECONDS:
-            asked_at = time.monotonic()
+        if cls.asked_at is None or time.monotonic() - cls.asked_at >= _SAME_REQUEST_SECONDS:
+            cls.asked_at, cls._number = time.monotonic(), number
             raise KeyboardInterrupt
-
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        with suppress(AttributeError, ValueError):  # Windows, or not the main thread.
-            number = getattr(signal, name)
-            if signal.getsignal(number) != signal.SIG_IGN:
-                signal.signal(number, stop)
