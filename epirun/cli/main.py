@@ -39,7 +39,9 @@ class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
-    def __call__(self, *args: Any, **kwargs: Any) -> NoReturn:
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        if not kwargs.get("standalone_mode", True):  # The process is another program's.
+            return self.main(*args, **kwargs)
         run_as_process(lambda: self.main(*args, **kwargs))
 
     def invoke(self, ctx: click.Context) -> Any:
