@@ -42,7 +42,7 @@ class _Commands(click.Group):
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         if not kwargs.get("standalone_mode", True):  # The process is another program's.
             return self.main(*args, **kwargs)
-        run_as_process(lambda: self.main(*args, **kwargs))
+        return run_as_process(lambda: self.main(*args, **kwargs))
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
