@@ -8,7 +8,7 @@ RESULTS := $(if $(QUICK),results/quick,results)
 SOURCES := $(shell find epirun -name '*.py') $(wildcard configs/*/*.csv)
 drawn = $(patsubst configs/$(1)/%.yaml,$(RESULTS)/$(1)_%/figures/.drawn,$(wildcard configs/$(1)/*.yaml))
 
-.PHONY: help install demo test lint calibrate bench figures
+.PHONY: help install demo test lint calibrate faults bench figures
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-22s %s\n", $$1, $$2 }' Makefile
@@ -52,6 +52,9 @@ $(foreach model,$(notdir $(wildcard configs/*)),$(eval $(call paper,$(model))))
 
 calibrate: $(READY) ## Measure the coverage and error rates of the verdicts (about 45 minutes)
 	$(BIN)/python -m benchmarks.calibrate
+
+faults: $(READY) ## Break 200 runs at random, and check that each recovers (about 20 minutes)
+	$(BIN)/python benchmarks/random_faults.py
 
 .venv-peers/.ready: benchmarks/peers.txt
 	$(PYTHON) -m venv .venv-peers

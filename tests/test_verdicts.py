@@ -142,7 +142,7 @@ def test_a_rounded_claim_is_close_and_passes_only_with_a_tolerance(command):
     assert fit(found, "attack_rate", "claim").verdict == "close"
     assert closing(found).endswith("close but not exact: it is off by 0.051%.")
     assert command("summarize", "run", "--strict").exit_code == 1
-    assert command("summarize", "run", "--strict", "--tolerance", 0.02).exit_code == 0
+    assert command("summarize", "run", "--strict", "--tolerance", "2%").exit_code == 0
 
 
 def test_two_sizes_are_enough():

@@ -74,6 +74,13 @@ def _stop(message: str, status: int) -> NoReturn:
     sys.exit(status)
 
 
+def _share(text: str) -> float:
+    try:
+        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        raise ValueError(f"'{text}' is not a number or a percentage.") from None
+
+
 def _overrides(settings: Sequence[str]) -> dict[str, Any]:
     from epirun.config.read import parse_setting
 
@@ -141,9 +148,9 @@ def simulate(
 )
 @click.option(
     "--tolerance",
-    type=float,
+    type=_share,
     metavar="X",
-    help="The relative difference that counts as close. Default: 0.02. "
+    help="The relative difference that counts as close, such as 0.05 or 5%. Default: 2%. "
     "If you give one, a limit that is close passes --check.",
 )
 @click.option(

@@ -11,6 +11,7 @@ import jinja2
 import yaml
 
 from epirun.config.experiment import Experiment, describe, with_bare_case
+from epirun.config.files import user_path
 from epirun.errors import InputError
 from epirun.fields.section import to_plain
 from epirun.figures.plot import drawings, rendered, save
@@ -35,7 +36,7 @@ def report(path: PathLike, *, out: PathLike | None = None) -> Path:
     template = files("epirun.figures").joinpath("report.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     page = environment.from_string(template).render(runs=list(map(_section, runs)), most=_MOST_ROWS)
-    folder = Path(path) if Path(path).is_dir() and len(runs) > 1 else runs[0].run.folder
+    folder = user_path(path, "the path") if len(runs) > 1 else runs[0].run.folder
     return save(folder / "report.html" if out is None else Path(os.fspath(out)), page.encode())
 
 

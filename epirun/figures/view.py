@@ -82,13 +82,13 @@ class RunView:
         if len(results) > MOST_CELLS:
             results = _thinned(_largest(results), MOST_CELLS)
         wanted = {result.cell.id: result for result in results}
-        pieces: dict[str, list[Columns]] = defaultdict(list)
+        pieces: dict[str, dict[int, Columns]] = defaultdict(dict)
         for span, columns in self.summary.run.outcomes():
             width = sum(values[0].size for values in columns.values())
             room = min(_MOST_ROWS, _MOST_VALUES // width) - span.start
             if span.cell in wanted and (room > 0 or not pieces[span.cell]):
                 kept = {name: values[: max(room, 100)].copy() for name, values in columns.items()}
-                pieces[span.cell].append(wanted[span.cell].classify(kept))
+                pieces[span.cell][span.start] = wanted[span.cell].classify(kept)
         comparisons = defaultdict(list)
         for row in self.summary.comparisons:
             comparisons[row.cell].append(row)
@@ -96,7 +96,7 @@ class RunView:
             CellView(
                 result.cell,
                 result.theory,
-                {name: np.concatenate([p[name] for p in pieces[key]]) for name in pieces[key][0]},
+                _joined(pieces[key]),
                 comparisons[result.cell],
             )
             for key, result in wanted.items()
@@ -109,6 +109,12 @@ class RunView:
     def shown(self, most: int = 6) -> list[CellView]:
         """The cells for a figure with a panel each: all, or the largest n of each series."""
         return self.cells if len(self.cells) <= most else _thinned(_largest(self.cells), most)
+
+
+def _joined(pieces: dict[int, Columns]) -> Columns:
+    """In the order of the replicates, which is not that in which they were stored."""
+    ordered = [pieces[start] for start in sorted(pieces)]
+    return {name: np.concatenate([piece[name] for piece in ordered]) for name in ordered[0]}
 
 
 def _largest(items: Sequence[Any]) -> list[Any]:
