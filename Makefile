@@ -27,10 +27,11 @@ demo: $(READY) ## Simulate the UK by age, from 10,000 people to 60 million, and 
 test: $(READY) ## Run the tests
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
-lint: $(READY) ## Run ruff on all code and mypy on the source
+lint: $(READY) ## Run ruff on all code, and mypy and the import rules on the source
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 figures: ## Draw the figures of every paper (QUICK=1: from a few replicates)
 figures-reed-frost: ## ... of the Reed-Frost paper

@@ -21,7 +21,7 @@ from tabulate import tabulate
 
 from epirun.config.read import read_experiment
 from epirun.dispatch.blocks import generator
-from epirun.maths.compiled import Budget
+from epirun.engines.kernels import Budget
 
 ROUNDS, FALSE_ALARM_RATE = 3, 1e-3
 WORKER = Path(__file__).with_name("peer_worker.py")

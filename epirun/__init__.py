@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from epirun.errors import ConfigWarning, InputError, RunError
+from epirun.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from epirun.config.catalogue import describe_models, init, schema
@@ -15,9 +16,7 @@ if TYPE_CHECKING:
     from epirun.figures.report import report
     from epirun.store.load import load
     from epirun.summary.summarize import Summary, summarize
-    from epirun.summary.values import theory
-
-__version__ = "0.1.0"
+    from epirun.summary.theory_values import theory
 
 __all__ = [
     "ConfigWarning",
@@ -46,7 +45,7 @@ _HOMES = {
     "schema": "epirun.config.catalogue",
     "simulate": "epirun.dispatch.run",
     "summarize": "epirun.summary.summarize",
-    "theory": "epirun.summary.values",
+    "theory": "epirun.summary.theory_values",
 }
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from hypothesis import HealthCheck, settings
 from scipy.stats import chi2_contingency, chisquare
 
 import epirun
@@ -13,6 +14,13 @@ from epirun.config.read import read_experiment
 ROOT = Path(__file__).parent.parent
 FALSE_ALARM_RATE = 1e-4
 """The share of seeds on which one statistical test rejects a correct simulator."""
+seeded = settings(
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=300,
+    suppress_health_check=list(HealthCheck),
+)
 
 
 def config(model="reed_frost", *, parameters, **top):

@@ -16,6 +16,8 @@ from epirun.models.registry import NAMES
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PACKAGES = "|".join(path.parent.name for path in ROOT.glob("epirun/*/__init__.py"))
+MODULE = rf"`((?:{PACKAGES})/[\w/]+\.py)`"
 
 
 def blocks(page, language=r"\w+"):
@@ -81,6 +83,7 @@ def test_links_and_named_files_exist(page):
     text = page.read_text(encoding="utf-8")
     linked = [page.parent / link for link in re.findall(r"\]\(([^)#]+)", text)]
     named = [ROOT / name for name in re.findall(r"\b(?:configs|examples)/[\w/]+\.\w+", text)]
+    named += [ROOT / "epirun" / name for name in re.findall(MODULE, text) if "NAME" not in name]
     assert [path for path in linked + named if not path.exists()] == []
 
 

@@ -12,10 +12,10 @@ from epirun.dispatch.plan import Plan, make_plan
 from epirun.errors import ConfigWarning
 from epirun.store.load import Run
 from epirun.store.locks import Shard
-from epirun.summary.comparisons import Tolerance
-from epirun.summary.predictions import predictions
-from epirun.summary.results import CellResult
-from epirun.summary.rows import RunSummary
+from epirun.summary.estimates.cell_predictions import predictions
+from epirun.summary.estimates.cell_tally import CellTally
+from epirun.summary.run_summary import RunSummary
+from epirun.summary.verdicts.comparisons import Tolerance
 
 Config = dict[str, Any]
 PLUGIN = Path(__file__).with_name("plain_plugin.py")
@@ -32,7 +32,7 @@ def summaries(config: Config, seeds: Iterable[int]) -> Iterator[RunSummary]:
     experiment, run = plan.manifest.experiment, Run(plan.folder, plan.manifest, [])
     theories = {cell: predictions(experiment, cell) for cell in experiment.cells}
     for seed in seeds:
-        results = {cell: CellResult.empty(experiment, cell, t) for cell, t in theories.items()}
+        results = {cell: CellTally.empty(experiment, cell, t) for cell, t in theories.items()}
         job = replace(Job.of(plan.manifest), seed=seed)
         for block in plan.blocks():
             [outcomes] = job.simulate([block])

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from epirun.summary.brackets import Point, Series
-from epirun.summary.comparisons import FALSE_ALARM_RATE, Tolerance
-from epirun.summary.series import GUESSED_RATE
-from epirun.summary.uncertainty import Uncertainty
+from epirun.summary.estimates.uncertainty import Uncertainty
+from epirun.summary.verdicts.brackets import Point, Series
+from epirun.summary.verdicts.comparisons import FALSE_ALARM_RATE, Tolerance
+from epirun.summary.verdicts.series import GUESSED_RATE
 
 _REJECTS = float(-ndtri(FALSE_ALARM_RATE / 2))
 Bias = Callable[[float], float]

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 from benchmarks.calibration.in_memory import Config, planned, summaries
 from epirun.errors import InputError
-from epirun.summary.advice import Remedy
-from epirun.summary.estimates import NUMERICAL_ERROR
-from epirun.summary.fits import Fit, judged
-from epirun.summary.rows import RunSummary
+from epirun.summary.estimates.estimate import NUMERICAL_ERROR
+from epirun.summary.run_summary import RunSummary
+from epirun.summary.verdicts.advice import Remedy
+from epirun.summary.verdicts.fits import Fit, judged
 
 OFFSETS = (0.021, 0.03, 0.05, 0.2)
 _MOST_SECONDS_TO_FOLLOW = 4

@@ -184,7 +184,7 @@ def summarize(
 @_PLUGIN
 def theory(config: str, form: str, settings: Sequence[str], plugins: Sequence[str]) -> None:
     """Print a config's theoretical values, without simulating."""
-    from epirun.summary.values import theory_text
+    from epirun.summary.theory_values import theory_text
 
     click.echo(theory_text(config, _overrides(settings), plugins, form))
 

@@ -1,1 +1,1 @@
-"""Files in, one validated Experiment out."""
+"""From a config to one checked Experiment."""

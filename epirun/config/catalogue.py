@@ -7,11 +7,11 @@ from typing import Any
 
 from epirun.config.analysis import FIGURES
 from epirun.config.keys import RANGE_SCHEMA, Config
-from epirun.config.plugins import find_model, installed_models
 from epirun.config.read import PluginFiles, load_plugins
 from epirun.errors import InputError, Invalid
 from epirun.fields.reader import choice
 from epirun.models.registry import NAMES, get_model, starter_config
+from epirun.plugins.plugin import find_model, installed_models
 
 _WIDTH = 80
 

@@ -1,78 +1,12 @@
 """A checked config: everything needed to simulate it, and nothing left to look up."""
 
-import hashlib
-import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from epirun.config.analysis import Analysis
-from epirun.fields.reader import inline
-from epirun.fields.section import to_plain
+from epirun.models.cell import Cell
 from epirun.models.model import Model, Options
-from epirun.models.parameters import Parameters
-
-Label = int | float | str
-
-
-def _digest(value: object) -> bytes:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).digest()
-
-
-@dataclass(frozen=True, eq=False)
-class Cell:
-    """One combination of parameters."""
-
-    parameters: Parameters
-    options: Options
-    labels: Mapping[str, Label]
-    """Its case, its n, and its value for each key of the grid."""
-    seconds_per_replicate: float = 0.0
-    """A rough cost, if it is to be simulated."""
-
-    @cached_property
-    def plain(self) -> dict[str, Any]:
-        plain: dict[str, Any] = to_plain(self.parameters)
-        return plain
-
-    @cached_property
-    def id(self) -> str:
-        identity = [self.plain, self.options.method, self.options.times, self.labels.get("case")]
-        # The letter stops spreadsheets from reading a name such as 12e4 as a number.
-        return "c" + _digest(identity).hex()[:12]
-
-    @cached_property
-    def stream_key(self) -> tuple[int, ...]:
-        """What sets this cell's random numbers apart from those of every other."""
-        return tuple(np.frombuffer(_digest(self.plain)[:16], dtype="<u4").tolist())
-
-    @property
-    def description(self) -> str:
-        return describe(self.labels)
-
-    @property
-    def title(self) -> str:
-        """The description for people: 1e12 is easier to read than its thirteen digits."""
-        return describe({key: _short(value) for key, value in self.labels.items()})
-
-
-def _short(value: Label) -> Label:
-    digits = str(value).rstrip("0")
-    if not isinstance(value, int) or value < 100_000 or len(digits) > 2:
-        return value
-    return f"{digits[0]}.{digits[1:]}".removesuffix(".") + f"e{len(str(value)) - 1}"
-
-
-def describe(labels: Mapping[str, Label]) -> str:
-    return ", ".join(f"{key}={inline(value)}" for key, value in labels.items())
-
-
-def with_bare_case(description: str) -> str:
-    """For figures and reports, where a case's label needs no key."""
-    return description.removeprefix("case=")
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,11 @@ from typing import Annotated, Any
 import numpy as np
 
 from epirun.config.analysis import Analysis
+from epirun.english import suggestion
 from epirun.errors import Invalid
 from epirun.fields.numbers import NON_NEGATIVE, POSITIVE, REAL, RangePoint, increasing, whole
 from epirun.fields.reader import MAPPING, TEXT, Reader, Types, choice, shown
 from epirun.models.registry import NAMES
-from epirun.wording import suggestion
 
 MOST_CELLS = 100_000
 MOST_ROWS = 10**11

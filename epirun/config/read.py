@@ -6,18 +6,18 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from epirun.config.cells import read_cells, with_value
-from epirun.config.checks import check_analysis
+from epirun.config.analysis_checks import check_analysis
 from epirun.config.experiment import Experiment
-from epirun.config.files import read_text, user_path
+from epirun.config.grid import read_cells, with_value
 from epirun.config.keys import RUN_NAME, Config
-from epirun.config.plugins import Plugin, find_model, from_file
-from epirun.config.sheets import SUFFIXES, SheetFile
-from epirun.config.yaml_reader import MOST_DEPTH, Document, read_yaml, whole_characters
 from epirun.errors import InputError, Invalid, KeyPath
 from epirun.fields.reader import TEXT, shown
 from epirun.models.model import Model, Options
 from epirun.models.registry import NAMES
+from epirun.plugins.plugin import Plugin, find_model, from_file
+from epirun.readers.spreadsheets import SUFFIXES, SheetFile
+from epirun.readers.text import read_text, user_path
+from epirun.readers.yaml_reader import MOST_DEPTH, Document, read_yaml, whole_characters
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 PluginFiles = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from epirun.config.experiment import Cell
 from epirun.errors import RunError, is_for_lack_of_memory
+from epirun.models.cell import Cell
 from epirun.models.model import Model, Outcomes
 from epirun.store.manifest import Manifest, Schedule
 

@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-from epirun.config.experiment import Cell, Experiment
-from epirun.config.plugins import Plugin
+from epirun.config.experiment import Experiment
 from epirun.dispatch.blocks import Block, blocks_covering, schedule_for
+from epirun.english import counted, duration
 from epirun.errors import InputError, RunError
+from epirun.models.cell import Cell
+from epirun.plugins.plugin import Plugin
 from epirun.store import folder as folders
 from epirun.store.changes import (
     conflicts,
@@ -20,7 +22,6 @@ from epirun.store.changes import (
 from epirun.store.locks import Shard
 from epirun.store.manifest import FILE, Manifest, current_versions, is_run, read_manifest
 from epirun.store.parts import Part, missing
-from epirun.wording import counted, duration
 
 _CELLS_SHOWN = 30
 

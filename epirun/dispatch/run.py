@@ -12,20 +12,20 @@ from typing import Any
 from tqdm import tqdm
 
 from epirun.config.experiment import Experiment
-from epirun.config.files import user_path
 from epirun.config.read import ConfigSource, PluginFiles, read_experiment
 from epirun.dispatch.blocks import Job
 from epirun.dispatch.plan import Plan, make_plan
 from epirun.dispatch.streams import Forgiving
 from epirun.dispatch.workers import Workers
+from epirun.english import counted, duration
 from epirun.errors import InputError, RunError, is_for_lack_of_memory, out_of_memory
+from epirun.readers.text import user_path
 from epirun.store import folder as folders
 from epirun.store import locks
 from epirun.store.load import Run
 from epirun.store.locks import Shard
 from epirun.store.replacement import Replacement
 from epirun.store.writer import Writer
-from epirun.wording import counted, duration
 
 _WORTH_A_POOL_SECONDS = 1.5
 
@@ -163,7 +163,7 @@ class Runner:
             tqdm.write(message, file=_messages())
 
     def _to_precision(self, plan: Plan, replacement: Replacement | None) -> int:
-        from epirun.summary.precision import next_checkpoints
+        from epirun.summary.estimates.precision import next_checkpoints
 
         done = 0
         while True:

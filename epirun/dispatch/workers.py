@@ -4,12 +4,12 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 
-from epirun.config.plugins import Plugin
 from epirun.dispatch.backlog import Backlog
 from epirun.dispatch.blocks import Block, Job
 from epirun.dispatch.cluster import on_cluster
 from epirun.dispatch.processes import on_processes
 from epirun.models.model import Outcomes
+from epirun.plugins.plugin import Plugin
 
 _TASK_SECONDS, _TASK_VALUES = 0.1, 1 << 18
 _BACKLOG_VALUES_PER_JOB, _BACKLOG_TASKS_PER_JOB = 1 << 22, 64

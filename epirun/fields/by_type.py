@@ -5,9 +5,9 @@ import unicodedata
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from epirun.english import counted, listed, suggestion
 from epirun.errors import Invalid
 from epirun.fields.reader import TEXT, Reader, Sheet, Types, shown
-from epirun.wording import counted, listed, suggestion
 
 T = TypeVar("T")
 Matrix = tuple[tuple[float, ...], ...]

@@ -3,15 +3,15 @@
 import math
 from typing import Annotated, Any, ClassVar, Self
 
+from epirun.english import counted, number
 from epirun.errors import Invalid
 from epirun.fields.by_type import is_keyed_by_type, per_type
 from epirun.fields.numbers import NON_NEGATIVE, POSITIVE, PROBABILITY, real, whole
 from epirun.fields.reader import Reader, Sheet, Types, list_of, shown
 from epirun.fields.section import Section, tagged
-from epirun.maths import distributions as laws
-from epirun.maths.distributions import Distribution
-from epirun.maths.random_vectors import Independent, JointTable, RandomVector, Scaled
-from epirun.wording import counted, number
+from epirun.laws import distributions as laws
+from epirun.laws.distributions import Distribution
+from epirun.laws.random_vectors import Independent, JointTable, RandomVector, Scaled
 
 ROUNDING_SLACK = 0.005
 """Proportions may miss a sum of 1 by this much, as [0.333, 0.333, 0.333] does."""

@@ -6,10 +6,10 @@ import operator
 import warnings
 from collections.abc import Callable, Mapping
 
+from epirun.english import suggestion
 from epirun.errors import Invalid
 from epirun.fields.numbers import exact_number, is_number
 from epirun.fields.reader import Reader, Types, inline, shown
-from epirun.wording import suggestion
 
 _LONGEST = 500
 _CONSTANTS = {"e": math.e, "pi": math.pi}

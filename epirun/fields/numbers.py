@@ -6,9 +6,9 @@ from decimal import Decimal
 from fractions import Fraction
 from itertools import pairwise
 
+from epirun.english import number
 from epirun.errors import Invalid
 from epirun.fields.reader import Reader, Schema, Types, one_or_more, shown
-from epirun.wording import number
 
 _DECIMAL = r"(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?"
 _NUMBER = re.compile(rf"([-+]?{_DECIMAL})\s*(?:/\s*({_DECIMAL})|(%))?")

@@ -7,8 +7,8 @@ from typing import Any, Generic, TypeVar
 
 from pydantic_core import CoreSchema, core_schema
 
+from epirun.english import suggestion
 from epirun.errors import Invalid
-from epirun.wording import suggestion
 
 T_co = TypeVar("T_co", covariant=True)
 T = TypeVar("T")

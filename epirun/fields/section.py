@@ -7,11 +7,11 @@ from typing import Any, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from epirun.english import listed, suggestion
 from epirun.errors import Invalid
 from epirun.fields.reader import MAPPING, Reader, Schema, Types, choice, shown
-from epirun.maths.distributions import Constant, Distribution
-from epirun.maths.random_vectors import Independent, JointTable
-from epirun.wording import listed, suggestion
+from epirun.laws.distributions import Constant, Distribution
+from epirun.laws.random_vectors import Independent, JointTable
 
 
 class Section(BaseModel):

@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epirun.config.analysis import FigureRequest
-from epirun.config.experiment import Cell, Label, describe, with_bare_case
 from epirun.figures import style
 from epirun.figures.style import CONTRAST, THEORY
 from epirun.figures.view import RunView, chosen
-from epirun.models.theory import Statistic
-from epirun.summary.comparisons import Comparison
-from epirun.summary.fits import Fit
+from epirun.models.cell import Cell, Label, describe, with_bare_case
+from epirun.models.predictions import Statistic
+from epirun.summary.verdicts.comparisons import Comparison
+from epirun.summary.verdicts.fits import Fit
 
 _MOST_PANELS, _MOST_SERIES = 9, 8
 _LINES = {"limit": "-", "finite_n": "-.", "exact": ":", "bound": "-", "claim": "--"}

@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
+from epirun.arrays import Floats
 from epirun.config.analysis import FigureRequest
 from epirun.figures import style
 from epirun.figures.style import CONTRAST, THEORY
 from epirun.figures.view import CellView, RunView, chosen
-from epirun.maths.arrays import Floats
-from epirun.models.theory import Drawing, Line
+from epirun.models.predictions import Drawing, Line
 
 _MOST_POINTS = 3000
 _CHI_SQUARE_95 = -2 * math.log(0.05)

@@ -4,12 +4,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from epirun.arrays import Floats
 from epirun.config.analysis import FigureRequest
 from epirun.figures import style
 from epirun.figures.style import CONTRAST, THEORY
 from epirun.figures.view import CellView, RunView, chosen
-from epirun.maths.arrays import Floats
-from epirun.models.theory import Drawing
+from epirun.models.predictions import Drawing
 
 _MOST_PANELS, _SINGLE_RUNS = 12, 5
 

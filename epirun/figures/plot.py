@@ -12,15 +12,15 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from epirun.config.analysis import FIGURES, FigureRequest
-from epirun.config.files import user_path
+from epirun.english import suggestion
 from epirun.errors import ConfigWarning, InputError, RunError
 from epirun.figures import estimates, outcomes, paths, style
 from epirun.figures.view import Drawer, RunView
+from epirun.readers.text import user_path
 from epirun.store.load import PathLike
 from epirun.store.parts import write_atomically
+from epirun.summary.formats.export import Table, formatted
 from epirun.summary.summarize import summarize_runs
-from epirun.summary.tables import Table, formatted
-from epirun.wording import suggestion
 
 _NO_DATE = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _TABLE_FORMATS = {"csv": "csv", "tex": "latex", "md": "markdown"}
@@ -65,7 +65,7 @@ def drawings(view: RunView) -> Iterator[tuple[str, str, Figure | Table]]:
     model, asked = view.experiment.model, view.experiment.analysis.figures
     drawers, descriptions = dict(_DRAWERS), {**FIGURES, **model.figures}
     for kind in model.figures:
-        module = import_module(f"epirun.models.{view.experiment.model_name}.figures")
+        module = import_module(f"epirun.figures.papers.{view.experiment.model_name}")
         drawers[kind] = getattr(module, kind)
     for request in asked or [FigureRequest.parse({"kind": kind}) for kind in drawers]:
         with matplotlib.style.context(["default", style.SETTINGS]):

@@ -10,22 +10,23 @@ from typing import Any
 import jinja2
 import yaml
 
-from epirun.config.experiment import Experiment, describe, with_bare_case
-from epirun.config.files import user_path
+from epirun.config.experiment import Experiment
 from epirun.errors import InputError
 from epirun.fields.section import to_plain
 from epirun.figures.plot import drawings, rendered, save
 from epirun.figures.view import RunView
+from epirun.models.cell import describe, with_bare_case
+from epirun.readers.text import user_path
 from epirun.store.load import PathLike
 from epirun.store.manifest import common_parameters
-from epirun.summary import phrases
-from epirun.summary.conclusion import conclusion
-from epirun.summary.rows import RunSummary
+from epirun.summary.formats import row_text
+from epirun.summary.formats.conclusion import conclusion
+from epirun.summary.formats.export import Table
+from epirun.summary.run_summary import RunSummary
 from epirun.summary.summarize import summarize_runs
-from epirun.summary.tables import Table
 
 _MOST_ROWS = 3000
-_FIT_HEADER = (*phrases.FIT_HEADER, "bound", "from n", "verdict")
+_FIT_HEADER = (*row_text.FIT_HEADER, "bound", "from n", "verdict")
 
 
 def report(path: PathLike, *, out: PathLike | None = None) -> Path:
@@ -48,7 +49,7 @@ def _section(run: RunSummary) -> dict[str, Any]:
             row.statistic.headline or row.fails_check,
             [
                 row.cell.title,
-                *phrases.comparison_cells(row),
+                *row_text.comparison_cells(row),
                 row.verdict,
                 row.reference.source,
                 row.test.untested,
@@ -61,9 +62,9 @@ def _section(run: RunSummary) -> dict[str, Any]:
             fit.is_notable,
             [
                 fit.description,
-                *phrases.fit_cells(fit),
-                phrases.bound(fit),
-                phrases.usable_from(fit),
+                *row_text.fit_cells(fit),
+                row_text.bound(fit),
+                row_text.usable_from(fit),
                 fit.verdict,
                 fit.last.reference.source,
                 run.note(fit),
@@ -76,12 +77,12 @@ def _section(run: RunSummary) -> dict[str, Any]:
         "model": experiment.model,
         "outcome": _outcome(run),
         "conclusion": conclusion(run),
-        "assumption": phrases.assumption(run.fits),
-        "size": phrases.size_of(run),
+        "assumption": row_text.assumption(run.fits),
+        "size": row_text.size_of(run),
         "missing": run.missing,
         "tables": [
             ("Extrapolated to an infinite population", _FIT_HEADER, fits),
-            ("Each cell against theory", phrases.COMPARISON_HEADER, comparisons),
+            ("Each cell against theory", row_text.COMPARISON_HEADER, comparisons),
         ],
         "figures": list(_figures(run)),
         "config": yaml.safe_dump(

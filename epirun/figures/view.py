@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from epirun.arrays import Floats
 from epirun.config.analysis import FigureRequest
-from epirun.config.experiment import Cell, with_bare_case
+from epirun.english import suggestion
 from epirun.errors import InputError
-from epirun.maths.arrays import Floats
-from epirun.models.theory import Columns, Given, Statistic, Theory
-from epirun.summary.comparisons import Comparison
-from epirun.summary.rows import RunSummary
-from epirun.summary.series import family
-from epirun.summary.tables import Table
-from epirun.wording import suggestion
+from epirun.models.cell import Cell, with_bare_case
+from epirun.models.predictions import Columns, Given, Statistic, Theory
+from epirun.summary.formats.export import Table
+from epirun.summary.run_summary import RunSummary
+from epirun.summary.verdicts.comparisons import Comparison
+from epirun.summary.verdicts.series import family
 
 MOST_CELLS = 16
 _MOST_ROWS, _MOST_VALUES = 200_000, 4_000_000

@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from epirun.models.parameters import Parameters
-from epirun.models.theory import Columns, ExactLaw, Theory
+from epirun.models.predictions import Columns, ExactLaw, Theory
 
 P = TypeVar("P", bound=Parameters)
 
@@ -37,7 +37,7 @@ class Model(ABC, Generic[P]):
     column_help: Mapping[str, str]
     theorems: Mapping[str, str]
     figures: Mapping[str, str] = {}
-    """What each function of the model's ``figures`` module shows."""
+    """What each function of the model's module in ``figures/papers`` shows."""
     has_time: bool = False
     parameters: type[P]
 

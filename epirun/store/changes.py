@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 
-from epirun.config.experiment import Cell, Experiment
-from epirun.config.plugins import Plugin
+from epirun.config.experiment import Experiment
+from epirun.english import counted
 from epirun.fields.reader import inline, shown
 from epirun.fields.section import to_plain
+from epirun.models.cell import Cell
+from epirun.plugins.plugin import Plugin
 from epirun.store.columns import schemas
 from epirun.store.manifest import Manifest
-from epirun.wording import counted
 
 
 def conflicts(stored: Manifest, new: Experiment) -> Iterator[str]:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from epirun.config.experiment import Cell, Experiment
-from epirun.maths.arrays import Ints
-from epirun.models.theory import Columns
+from epirun.arrays import Ints
+from epirun.config.experiment import Experiment
+from epirun.models.cell import Cell
+from epirun.models.predictions import Columns
 
 REPLICATES, PATHS = "replicates", "paths"
 _ARROW = {int: pa.int64(), float: pa.float64(), bool: pa.bool_(), str: pa.string()}

@@ -5,8 +5,8 @@ import stat
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from epirun.config.files import user_path
 from epirun.errors import InputError, unreadable
+from epirun.readers.text import user_path
 from epirun.store.columns import REPLICATES
 from epirun.store.manifest import FILE, is_run
 from epirun.store.parts import EMPTY, TEMPORARY_PREFIX, contents

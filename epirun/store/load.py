@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
-from epirun.config.files import user_path
 from epirun.errors import InputError
-from epirun.models.theory import Columns
+from epirun.models.predictions import Columns
+from epirun.readers.text import user_path
 from epirun.store import parts
 from epirun.store.columns import PATHS, REPLICATES, conformed, schemas
 from epirun.store.finding import find_runs as find_runs

@@ -9,16 +9,17 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import epirun
 from epirun.config.analysis import Analysis
-from epirun.config.experiment import Cell, Experiment
+from epirun.config.experiment import Experiment
 from epirun.config.keys import RUN_NAME
-from epirun.config.plugins import Plugin
 from epirun.errors import InputError, Invalid, unreadable
 from epirun.fields.reader import choice
 from epirun.fields.section import to_plain
+from epirun.models.cell import Cell
 from epirun.models.model import Model, Options
 from epirun.models.registry import NAMES, get_model
+from epirun.plugins.plugin import Plugin
+from epirun.version import __version__
 
 FORMAT = 1
 FILE = "manifest.json"
@@ -86,7 +87,7 @@ def _line(value: object) -> str:
 
 def current_versions(experiment: Experiment) -> dict[str, str]:
     return {
-        "epirun": epirun.__version__,
+        "epirun": __version__,
         "simulator": str(experiment.model.version),
         "python": platform.python_version(),
         **_library_versions(),

@@ -14,9 +14,10 @@ from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
-from epirun.config.experiment import Cell, Experiment
+from epirun.config.experiment import Experiment
+from epirun.models.cell import Cell
 from epirun.models.model import Outcomes
-from epirun.models.theory import Columns
+from epirun.models.predictions import Columns
 from epirun.store import parts
 from epirun.store.columns import PATHS, REPLICATES, schemas, to_table
 from epirun.store.folder import writing_to

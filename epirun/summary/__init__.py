@@ -1,1 +1,1 @@
-"""Estimates, comparisons with theory, and fits in n."""
+"""From a stored run to estimates, verdicts, and the text that states them."""

@@ -8,14 +8,15 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from epirun.config.analysis import Analysis
-from epirun.config.checks import check_analysis
+from epirun.config.analysis_checks import check_analysis
 from epirun.errors import InputError, Invalid
 from epirun.store.load import PathLike, Run, find_runs
-from epirun.summary.comparisons import Tolerance
-from epirun.summary.results import tally_run
-from epirun.summary.rows import RunSummary, comparison_table, fit_table
-from epirun.summary.tables import formatted
-from epirun.summary.terminal import summary_text
+from epirun.summary.estimates.cell_tally import tally_run
+from epirun.summary.formats.columns import comparison_table, fit_table
+from epirun.summary.formats.export import formatted
+from epirun.summary.formats.terminal import summary_text
+from epirun.summary.run_summary import RunSummary
+from epirun.summary.verdicts.comparisons import Tolerance
 
 if TYPE_CHECKING:
     import pandas as pd

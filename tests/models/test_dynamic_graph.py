@@ -8,7 +8,7 @@ from scipy import stats
 
 import epirun
 from epirun.config.read import read_experiment
-from epirun.maths.markov import Markov
+from epirun.engines.staged_chain import Markov
 from epirun.models.dynamic_graph import contacts, curves
 from epirun.models.dynamic_graph.shift import shift_law
 from tests.support import (

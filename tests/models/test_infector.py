@@ -5,7 +5,7 @@ from pytest import approx  # noqa: PT013
 from scipy import stats
 
 import epirun
-from epirun.maths.records import Records
+from epirun.engines.observations import Observations
 from epirun.models.infector import contact_graph
 from epirun.models.infector.simulate import Simulator, simulator
 from tests.support import (
@@ -231,9 +231,9 @@ def test_leaps_and_events_agree_where_leaps_really_happen(monkeypatch):
     monkeypatch.setattr(Simulator, "markov", lambda _: markov)
     for seed, leaps in enumerate([True, False]):
         monkeypatch.setattr(Simulator, "uses_leaps", leaps)
-        records = Records.empty(4000, (3.0,), 4, 2000)
-        fast.run(records, np.random.default_rng(seed))
-        tables.append(np.column_stack([records.tallies.reshape(4000, -1), records.marks[:, -1]]))
+        observed = Observations.empty(4000, (3.0,), 4, 2000)
+        fast.run(observed, np.random.default_rng(seed))
+        tables.append(np.column_stack([observed.tallies.reshape(4000, -1), observed.marks[:, -1]]))
     assert markov.chain.leapt[1] > 4000 * 1000
     assert min(stats.ks_2samp(*tables).pvalue) > FALSE_ALARM_RATE / 9
 

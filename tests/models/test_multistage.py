@@ -8,9 +8,9 @@ from scipy import integrate, sparse, special, stats
 from scipy.sparse.linalg import expm_multiply
 
 import epirun
-from epirun.maths.compiled import Kernel
-from epirun.maths.leaping import fire, restart
-from epirun.maths.variates import poisson
+from epirun.engines.kernels import Kernel
+from epirun.engines.leaping import fire, restart
+from epirun.engines.variates import poisson
 from epirun.models.multistage import diffusion
 from epirun.models.multistage.simulate import Epidemics, by_leaps, chain_of
 from tests.support import (

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epirun.maths.arrays import Floats, Ints
-from epirun.maths.compiled import Kernel
-from epirun.maths.variates import Generator
+from epirun.arrays import Floats, Ints
+from epirun.engines.kernels import Kernel
+from epirun.engines.variates import Generator
 from epirun.models.coupon.parameters import Collector, CouponParameters
 from epirun.models.coupon.simulate import run_clock
-from epirun.models.theory import Columns, Reference, Statistic, Theory, Variable, covariances
+from epirun.models.predictions import Columns, Reference, Statistic, Theory, Variable, covariances
 
 
 class Measure(NamedTuple):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from epirun.maths.arrays import Floats, Ints
-from epirun.maths.compiled import Kernel
-from epirun.maths.packed_laws import draw, pack
-from epirun.maths.variates import Generator
+from epirun.arrays import Floats, Ints
+from epirun.engines.kernels import Kernel
+from epirun.engines.packed_laws import draw, pack
+from epirun.engines.variates import Generator
 from epirun.models.coupon.parameters import CouponParameters
 from epirun.models.coupon.simulate import Epidemics
 

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from epirun.maths.arrays import Floats, Ints
-from epirun.maths.distributions import Atoms
+from epirun.arrays import Floats, Ints
+from epirun.laws.distributions import Atoms
 from epirun.models.coupon.parameters import CouponParameters
 
 _NEGLIGIBLE = 1e-30

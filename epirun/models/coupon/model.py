@@ -3,7 +3,7 @@
 import numpy as np
 
 from epirun.errors import Invalid
-from epirun.models.costs import check_direct_cost
+from epirun.models.common.costs import check_direct_cost
 from epirun.models.coupon import collector
 from epirun.models.coupon.direct import by_attempts, seconds_by_attempts
 from epirun.models.coupon.exact import exact_law
@@ -11,7 +11,7 @@ from epirun.models.coupon.parameters import CouponParameters
 from epirun.models.coupon.simulate import by_rounds, seconds_by_rounds
 from epirun.models.coupon.theory import limits, theory
 from epirun.models.model import Model, Options, Outcomes
-from epirun.models.theory import ExactLaw, Theory
+from epirun.models.predictions import ExactLaw, Theory
 
 _NO_STOP = 2.0**62
 

@@ -5,15 +5,16 @@ from typing import Annotated, Self
 
 import numpy as np
 
+from epirun.arrays import Floats, Ints
+from epirun.english import number
 from epirun.errors import Invalid
 from epirun.fields.by_type import TYPE_NAME, per_type
 from epirun.fields.distributions import COUNTS_BY_TYPE, ROUNDING_SLACK, check_sums_to_one
 from epirun.fields.numbers import NON_NEGATIVE, PROBABILITY, increasing, real
 from epirun.fields.section import Section, nested
-from epirun.maths.arrays import Floats, Ints
-from epirun.maths.distributions import Distribution
-from epirun.models.parameters import POPULATION, Population
-from epirun.wording import number
+from epirun.laws.distributions import Distribution
+from epirun.models.common.population import Population
+from epirun.models.parameters import POPULATION
 
 
 class Collector(Section):

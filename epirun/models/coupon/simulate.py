@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epirun.maths.arrays import Floats, Ints
-from epirun.maths.compiled import Kernel, helper
-from epirun.maths.packed_laws import draw_total, pack
-from epirun.maths.variates import RECIPROCALS, Generator, binomial, chance_of, log1p, poisson
+from epirun.arrays import Floats, Ints
+from epirun.engines.kernels import Kernel, helper
+from epirun.engines.packed_laws import draw_total, pack
+from epirun.engines.variates import RECIPROCALS, Generator, binomial, chance_of, log1p, poisson
 from epirun.models.coupon.parameters import CouponParameters
 
 _MOST_CANDIDATES = 4.0

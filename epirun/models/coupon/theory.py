@@ -6,12 +6,12 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from epirun.maths.arrays import Floats
-from epirun.maths.offspring import Offspring, Scattered
+from epirun.arrays import Floats
+from epirun.laws.offspring import Offspring, Scattered
+from epirun.models.common.large_population import Limits
+from epirun.models.common.outbreak_theory import Outbreaks, Sources
 from epirun.models.coupon.parameters import CouponParameters
-from epirun.models.limits import Limits
-from epirun.models.outbreaks import Outbreaks, Sources
-from epirun.models.theory import (
+from epirun.models.predictions import (
     Drawing,
     Line,
     Reference,

@@ -4,12 +4,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from epirun.maths.arrays import Floats
-from epirun.maths.edges import contact_hazard, delay_mixture
-from epirun.maths.offspring import Offspring
-from epirun.maths.random_vectors import Rows, Term
+from epirun.arrays import Floats
+from epirun.laws.offspring import Offspring
+from epirun.laws.random_vectors import Rows, Term
+from epirun.laws.switching_edge import contact_hazard, delay_mixture
+from epirun.models.common.large_population import Limits
 from epirun.models.dynamic_graph.parameters import DynamicGraphParameters
-from epirun.models.limits import Limits
 
 Profile = dict[tuple[int, int], list[tuple[float, float]]]
 """For each pair of types, a case's rate of contact by age, as terms amplitude * exp(-decay t)."""

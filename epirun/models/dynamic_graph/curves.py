@@ -6,17 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from epirun.maths.ages import Ages
-from epirun.maths.arrays import Floats
-from epirun.maths.distributions import Exponential
-from epirun.maths.odes import solve
-from epirun.maths.renewal import Renewal, Source
-from epirun.models import alignment
-from epirun.models.alignment import Curves
+from epirun.arrays import Floats
+from epirun.laws.distributions import Exponential
+from epirun.laws.generation_interval import GenerationInterval
+from epirun.limits.odes import solve
+from epirun.limits.renewal import Renewal, Source
+from epirun.models.common import alignment
+from epirun.models.common.alignment import Curves
+from epirun.models.common.large_population import Limits
 from epirun.models.dynamic_graph import contacts
 from epirun.models.dynamic_graph.contacts import Profile
 from epirun.models.dynamic_graph.parameters import DynamicGraphParameters
-from epirun.models.limits import Limits
 
 _SEED = 1e-9
 
@@ -33,15 +33,16 @@ class States(NamedTuple):
 
 
 def renewal_of(p: DynamicGraphParameters, profile: Profile, limits: Limits) -> Renewal:
-    """The first source of each type makes no contacts. Its ages are those of the infectious."""
+    """The first source of each type makes no contacts. It stands for those who are infectious."""
     types = len(p.types)
     means = {(i, 0.0): np.zeros(types) for i in range(types)}
     for (i, j), terms in profile.items():
         for amplitude, decay in terms:
-            exposure = Ages((), p.infectious_period[i], decay).exposure()
+            exposure = GenerationInterval((), p.infectious_period[i], decay).exposure()
             means.setdefault((i, decay), np.zeros(types))[j] += amplitude * exposure
     sources = [
-        Source(i, Ages((), p.infectious_period[i], decay), m) for (i, decay), m in means.items()
+        Source(i, GenerationInterval((), p.infectious_period[i], decay), m)
+        for (i, decay), m in means.items()
     ]
     return Renewal(sources, limits.final_size)
 
@@ -59,16 +60,16 @@ def _sparse_rates(p: DynamicGraphParameters) -> tuple[Floats, Floats, Floats, Fl
 
 
 def by_renewal(p: DynamicGraphParameters, renewal: Renewal, step: float) -> States:
-    course, types = renewal.solve(step), len(p.types)
+    trajectory, types = renewal.solve(step), len(p.types)
     # The present cases, each weighted by exp(-decay age), are the slope of what a source has felt.
-    slopes = CubicSpline(course.times, course.felt)(course.times, 1).T
+    slopes = CubicSpline(trajectory.times, trajectory.felt)(trajectory.times, 1).T
     present = {
-        (source.kind, source.ages.decay): source.ages.exposure() * slope
+        (source.kind, source.interval.decay): source.interval.exposure() * slope
         for source, slope in zip(renewal.sources, slopes, strict=True)
     }
     infectious = np.column_stack([present[i, 0.0] for i in range(types)])
     degree, forming, breaking, beta = _sparse_rates(p)
-    lc, ld = np.zeros((2, len(course.times), types, types))
+    lc, ld = np.zeros((2, len(trajectory.times), types, types))
     for i, j in p.sparse_pairs():
         ending = breaking[i, j] + beta[i, j]
         young = present.get((i, ending), np.nan)
@@ -76,8 +77,8 @@ def by_renewal(p: DynamicGraphParameters, renewal: Renewal, step: float) -> Stat
             degree[i, j] * young,
             forming[i, j] / ending * (infectious[:, i] - young),
         )
-    error = 1e-3 if course.was_coarsened else step**2 / 2
-    return States(course.times, course.infected, infectious, lc, ld, error)
+    error = 1e-3 if trajectory.was_coarsened else step**2 / 2
+    return States(trajectory.times, trajectory.infected, infectious, lc, ld, error)
 
 
 def by_ode(p: DynamicGraphParameters, renewal: Renewal, *, as_printed: bool = False) -> States:

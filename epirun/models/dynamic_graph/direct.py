@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from epirun.maths.arrays import Floats, Ints
-from epirun.maths.compiled import Kernel
-from epirun.maths.packed_laws import draw, pack
-from epirun.maths.records import INFECTED_AT_PEAK, LEVEL_TIME, PEAK, PEAK_TIME, Records
-from epirun.maths.variates import Generator
+from epirun.arrays import Floats, Ints
+from epirun.engines.kernels import Kernel
+from epirun.engines.observations import INFECTED_AT_PEAK, LEVEL_TIME, PEAK, PEAK_TIME, Observations
+from epirun.engines.packed_laws import draw, pack
+from epirun.engines.variates import Generator
 from epirun.models.dynamic_graph.parameters import DynamicGraphParameters
 
 
@@ -24,8 +24,8 @@ def seconds_by_edges(p: DynamicGraphParameters) -> float:
     return float(1e-6 + 2e-8 * p.n**2 * (1 + duration * (max(on.max(), off.max()) + beta.max())))
 
 
-def by_edges(p: DynamicGraphParameters, records: Records, rng: Generator) -> None:
-    replicates, types = len(records.marks), len(p.types)
+def by_edges(p: DynamicGraphParameters, observed: Observations, rng: Generator) -> None:
+    replicates, types = len(observed.marks), len(p.types)
     kinds = np.repeat(np.arange(types), p.sizes)
     is_first = np.arange(p.n) - (np.cumsum(p.sizes) - p.sizes)[kinds] < p.first_cases[kinds]
     begins, ends = (
@@ -48,9 +48,9 @@ def by_edges(p: DynamicGraphParameters, records: Records, rng: Generator) -> Non
 
     for offset, times in ((0, np.where(is_first, np.inf, begins)), (types, ends)):
         replicate, person = np.nonzero(np.isfinite(times))
-        stop = np.searchsorted(records.times, times[replicate, person])
-        np.add.at(records.tallies, (replicate, stop, offset + kinds[person]), 1)
-    records.tallies[:] = records.tallies.cumsum(axis=1)
+        stop = np.searchsorted(observed.times, times[replicate, person])
+        np.add.at(observed.tallies, (replicate, stop, offset + kinds[person]), 1)
+    observed.tallies[:] = observed.tallies.cumsum(axis=1)
     moments, rows = np.hstack([begins, ends]), np.arange(replicates)
     order = np.argsort(moments, axis=1, kind="stable")
     moments = np.take_along_axis(moments, order, axis=1)
@@ -58,9 +58,9 @@ def by_edges(p: DynamicGraphParameters, records: Records, rng: Generator) -> Non
     cases = ever - np.cumsum(order >= p.n, axis=1)
     top = cases.argmax(axis=1)
     for mark, values in ((PEAK, cases), (PEAK_TIME, moments), (INFECTED_AT_PEAK, ever)):
-        records.marks[:, mark] = values[rows, top]
-    level = np.sort(begins)[:, records.level - 1]
-    records.marks[:, LEVEL_TIME] = np.where(np.isfinite(level), level, np.nan)
+        observed.marks[:, mark] = values[rows, top]
+    level = np.sort(begins)[:, observed.level - 1]
+    observed.marks[:, LEVEL_TIME] = np.where(np.isfinite(level), level, np.nan)
 
 
 @Kernel

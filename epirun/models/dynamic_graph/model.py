@@ -2,19 +2,19 @@
 
 import numpy as np
 
+from epirun.arrays import Ints
+from epirun.engines.generations import by_generations
+from epirun.engines.observations import INFECTED_AT_PEAK, LEVEL_TIME, PEAK, PEAK_TIME, Observations
 from epirun.errors import Invalid
-from epirun.maths.arrays import Ints
-from epirun.maths.final_size_law import final_size_law
-from epirun.maths.generations import by_generations
-from epirun.maths.records import INFECTED_AT_PEAK, LEVEL_TIME, PEAK, PEAK_TIME, Records
-from epirun.models import alignment
-from epirun.models.costs import check_direct_cost, seconds_by_generations
+from epirun.limits.exact_final_size import final_size_law
+from epirun.models.common import alignment
+from epirun.models.common.costs import check_direct_cost, seconds_by_generations
 from epirun.models.dynamic_graph.contacts import hazards, limits, limits_at_n
 from epirun.models.dynamic_graph.direct import by_edges, seconds_by_edges
 from epirun.models.dynamic_graph.parameters import DynamicGraphParameters
 from epirun.models.dynamic_graph.simulate import PathSimulator, expected_cases
 from epirun.models.model import Model, Options, Outcomes
-from epirun.models.theory import ExactLaw, Theory
+from epirun.models.predictions import ExactLaw, Theory
 
 _TIMED = ("peak_prevalence", "peak_time", "peak_susceptible", alignment.ORIGIN)
 _STATES = ("susceptible", "infectious", "removed")
@@ -91,13 +91,13 @@ class DynamicGraph(Model[DynamicGraphParameters]):
             return Outcomes(limits_at_n(p).outcomes(first + infected))
         pairs = p.sparse_pairs() if p.edges else []
         level = alignment.level_count(limits(p))
-        records = Records.empty(replicates, options.times, 2 * (types + len(pairs)), level)
+        observed = Observations.empty(replicates, options.times, 2 * (types + len(pairs)), level)
         if options.method == "direct":
-            by_edges(p, records, rng)
+            by_edges(p, observed, rng)
         else:
-            PathSimulator(p).run(records, rng)
-        tallies, marks = records.tallies[:, :-1], records.marks.T
-        final = dict(limits_at_n(p).outcomes(first + records.tallies[:, -1, :types]))
+            PathSimulator(p).run(observed, rng)
+        tallies, marks = observed.tallies[:, :-1], observed.marks.T
+        final = dict(limits_at_n(p).outcomes(first + observed.tallies[:, -1, :types]))
         if not options.times:
             return Outcomes(final)
         timed = (

@@ -4,17 +4,17 @@ from typing import Annotated, ClassVar, Self
 
 import numpy as np
 
+from epirun.arrays import Floats
+from epirun.english import number
 from epirun.errors import Invalid
 from epirun.fields.by_type import Matrix, matrix
 from epirun.fields.distributions import DISTRIBUTION_BY_TYPE
 from epirun.fields.numbers import real
 from epirun.fields.reader import FLAG
 from epirun.fields.section import Section, nested
-from epirun.maths.arrays import Floats
-from epirun.maths.distributions import Distribution
+from epirun.laws.distributions import Distribution
+from epirun.models.common.population import SeededPopulation
 from epirun.models.dynamic_graph.regime import Regime
-from epirun.models.parameters import SeededPopulation
-from epirun.wording import number
 
 _EXPONENT = matrix(real(least=-4, most=4))
 _RATE = matrix(real(least=0, most=1e12))

@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from epirun.maths.arrays import Floats
-from epirun.models import alignment
-from epirun.models.alignment import ORIGIN, Alignment, Curves
+from epirun.arrays import Floats
+from epirun.models.common import alignment
+from epirun.models.common.alignment import ORIGIN, Alignment, Curves
+from epirun.models.common.large_population import Limits
+from epirun.models.common.outbreak_theory import Outbreaks
 from epirun.models.dynamic_graph import contacts
 from epirun.models.dynamic_graph.curves import curves_at_n, is_markov, limit_curves, peak
 from epirun.models.dynamic_graph.parameters import DynamicGraphParameters
 from epirun.models.dynamic_graph.shift import shift_law
-from epirun.models.limits import Limits
-from epirun.models.outbreaks import Outbreaks
-from epirun.models.theory import Columns, Law, Line, Reference, Statistic, Theory, Variable
+from epirun.models.predictions import Columns, Law, Line, Reference, Statistic, Theory, Variable
 
 
 def shift_variable(p: DynamicGraphParameters, growth_rate: float) -> Variable:

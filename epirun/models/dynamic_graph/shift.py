@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import exprel
 
-from epirun.maths.arrays import Floats
+from epirun.arrays import Floats
 from epirun.models.dynamic_graph import contacts
 from epirun.models.dynamic_graph.curves import renewal_of
 from epirun.models.dynamic_graph.parameters import DynamicGraphParameters

@@ -5,12 +5,13 @@ Tally j counts the infections of type j, and tally types + j its removals. Edges
 
 import numpy as np
 
-from epirun.maths.course import EDGES, FADING, REMOVAL, STEADY, Channel, Course, Stage
-from epirun.maths.edges import delay_mixture
-from epirun.maths.events import run_events
-from epirun.maths.markov import Markov, run_leaps
-from epirun.maths.records import Records
-from epirun.models.costs import seconds_by_events
+from epirun.engines.event_driven import run_events
+from epirun.engines.observations import Observations
+from epirun.engines.packed_histories import Histories
+from epirun.engines.staged_chain import Markov, run_leaps
+from epirun.laws.natural_history import EDGES, FADING, REMOVAL, STEADY, Channel, Stage
+from epirun.laws.switching_edge import delay_mixture
+from epirun.models.common.costs import seconds_by_events
 from epirun.models.dynamic_graph.contacts import hazards, limits_at_n
 from epirun.models.dynamic_graph.parameters import DynamicGraphParameters
 
@@ -51,11 +52,11 @@ class PathSimulator:
         slowdown = 4 if self.parameters.edges else 1
         return slowdown * seconds_by_events(self.cases, self.events, 2 * len(self.stages))
 
-    def run(self, records: Records, rng: np.random.Generator) -> None:
-        p, seconds = self.parameters, len(records.marks) * self.seconds()
+    def run(self, observed: Observations, rng: np.random.Generator) -> None:
+        p, seconds = self.parameters, len(observed.marks) * self.seconds()
         if self.markov:
-            run_leaps(self.markov, records, seconds, rng)
+            run_leaps(self.markov, observed, seconds, rng)
             return
         wait = max(law.expectation() for law in p.infectious_period)
-        course = Course.of(self.stages, p.sizes, p.first_cases)
-        run_events(course, records, wait, self.cases * self.events, seconds, rng)
+        histories = Histories.of(self.stages, p.sizes, p.first_cases)
+        run_events(histories, observed, wait, self.cases * self.events, seconds, rng)

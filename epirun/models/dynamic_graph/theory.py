@@ -7,16 +7,16 @@ from fractions import Fraction
 
 import numpy as np
 
-from epirun.maths.final_size import FinalSize
-from epirun.models import onset
+from epirun.english import listed
+from epirun.limits.final_size import FinalSize
+from epirun.models.common import onset
+from epirun.models.common.large_population import Limits
+from epirun.models.common.outbreak_theory import Outbreaks, Sources
 from epirun.models.dynamic_graph import contacts, regime
 from epirun.models.dynamic_graph.curves import renewal_of
 from epirun.models.dynamic_graph.parameters import DynamicGraphParameters
 from epirun.models.dynamic_graph.paths import PathTheory
-from epirun.models.limits import Limits
-from epirun.models.outbreaks import Outbreaks, Sources
-from epirun.models.theory import Reference, Statistic, Theory
-from epirun.wording import listed
+from epirun.models.predictions import Reference, Statistic, Theory
 
 _BRANCHING = "Branching process"
 _SOURCES = Sources("Tables 1 and 2", _BRANCHING, _BRANCHING, "(3.3), corrected", "Reed-Frost CLT")

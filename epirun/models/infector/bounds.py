@@ -7,10 +7,10 @@ import numpy as np
 from scipy.integrate import quad
 from scipy.special import lambertw
 
-from epirun.maths.arrays import Floats
+from epirun.arrays import Floats
+from epirun.models.common.large_population import Limits
 from epirun.models.infector.parameters import InfectorParameters
-from epirun.models.limits import Limits
-from epirun.models.theory import Reference
+from epirun.models.predictions import Reference
 
 
 def _least_root(mean: float, outside: float = 0.0) -> float:

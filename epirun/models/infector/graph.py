@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from epirun.arrays import Bools, Floats, Ints
 from epirun.errors import InputError, Invalid
-from epirun.maths.arrays import Bools, Floats, Ints
 from epirun.models.infector.parameters import InfectorParameters
 
 if TYPE_CHECKING:

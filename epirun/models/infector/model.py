@@ -2,17 +2,17 @@
 
 import numpy as np
 
+from epirun.engines.observations import LEVEL_TIME, Observations
 from epirun.errors import Invalid
-from epirun.maths.final_size_law import final_size_law
-from epirun.maths.random_vectors import Term
-from epirun.maths.records import LEVEL_TIME, Records
-from epirun.models import alignment
+from epirun.laws.random_vectors import Term
+from epirun.limits.exact_final_size import final_size_law
+from epirun.models.common import alignment
 from epirun.models.infector.direct import by_graphs
 from epirun.models.infector.graph import check_size
 from epirun.models.infector.parameters import InfectorParameters
 from epirun.models.infector.simulate import simulator
 from epirun.models.model import Model, Options, Outcomes
-from epirun.models.theory import ExactLaw, Theory
+from epirun.models.predictions import ExactLaw, Theory
 
 
 class Infector(Model[InfectorParameters]):
@@ -80,13 +80,13 @@ class Infector(Model[InfectorParameters]):
     ) -> Outcomes:
         fast, types, first = simulator(parameters), len(parameters.types), parameters.first_cases
         level = alignment.level_count(fast.limits) if options.times else 1
-        records = Records.empty(replicates, options.times, len(fast.emitters) * types, level)
-        final = {alignment.ORIGIN: records.marks[:, LEVEL_TIME]} if options.times else {}
+        observed = Observations.empty(replicates, options.times, len(fast.emitters) * types, level)
+        final = {alignment.ORIGIN: observed.marks[:, LEVEL_TIME]} if options.times else {}
         if options.method == "direct":
-            final |= by_graphs(parameters, records, rng)
+            final |= by_graphs(parameters, observed, rng)
         else:
-            fast.run(records, rng)
-        tallies = records.tallies.reshape(replicates, len(options.times) + 1, -1, types)
+            fast.run(observed, rng)
+        tallies = observed.tallies.reshape(replicates, len(options.times) + 1, -1, types)
         by_kind = np.eye(types, dtype=np.int64)[[each.kind for each in fast.emitters]]
         pairs = np.einsum("rej,ei->ijr", tallies[:, -1], by_kind).reshape(-1, replicates)
         caused = np.moveaxis(tallies.sum(axis=3) @ parameters.by_infector().astype(np.int64), -1, 0)

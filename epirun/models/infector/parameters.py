@@ -5,17 +5,17 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from epirun.arrays import Floats
 from epirun.errors import Invalid
 from epirun.fields.by_type import TYPE_NAME, Matrix, matrix, per_type
 from epirun.fields.distributions import COUNT, DISTRIBUTION, DISTRIBUTION_BY_TYPE, DISTRIBUTION_KEYS
 from epirun.fields.numbers import real
 from epirun.fields.reader import TEXT, Reader, Types, list_of
 from epirun.fields.section import Section, nested
-from epirun.maths.arrays import Floats
-from epirun.maths.distributions import Constant, Distribution, Poisson
-from epirun.maths.sums import sum_in_order
-from epirun.models.contact_matrix import rescaled, transposition_doubts
-from epirun.models.parameters import SeededPopulation
+from epirun.laws.distributions import Constant, Distribution, Poisson
+from epirun.laws.random_sums import sum_in_order
+from epirun.models.common.contact_matrix import rescaled, transposition_doubts
+from epirun.models.common.population import SeededPopulation
 
 _MEAN = real(least=0, most=1e4)
 _Laws = tuple[tuple[Distribution, ...], ...]

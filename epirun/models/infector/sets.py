@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from epirun.maths.arrays import Floats
-from epirun.maths.branching import survival_probabilities
+from epirun.arrays import Floats
+from epirun.limits.branching import survival_probabilities
+from epirun.models.common.large_population import Limits
+from epirun.models.common.outbreak_theory import Outbreaks
 from epirun.models.infector.parameters import InfectorParameters
-from epirun.models.limits import Limits
-from epirun.models.outbreaks import Outbreaks
-from epirun.models.theory import Law, Reference, Statistic, Variable
+from epirun.models.predictions import Law, Reference, Statistic, Variable
 
 
 def borel(mean: float, sizes: Floats) -> Floats:

@@ -4,17 +4,18 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from epirun.maths.arrays import Floats
-from epirun.maths.course import COUNTED, STEADY, Channel, Course, Stage
-from epirun.maths.distributions import Constant
-from epirun.maths.events import run_events
-from epirun.maths.markov import Markov, run_leaps
-from epirun.maths.offspring import Brood, MixedPoisson, Offspring, Scattered
-from epirun.maths.records import Records
-from epirun.maths.sums import sum_in_order
-from epirun.models.costs import seconds_by_events
+from epirun.arrays import Floats
+from epirun.engines.event_driven import run_events
+from epirun.engines.observations import Observations
+from epirun.engines.packed_histories import Histories
+from epirun.engines.staged_chain import Markov, run_leaps
+from epirun.laws.distributions import Constant
+from epirun.laws.natural_history import COUNTED, STEADY, Channel, Stage
+from epirun.laws.offspring import Brood, MixedPoisson, Offspring, Scattered
+from epirun.laws.random_sums import sum_in_order
+from epirun.models.common.costs import seconds_by_events
+from epirun.models.common.large_population import Limits
 from epirun.models.infector.parameters import Emitter, InfectorParameters
-from epirun.models.limits import Limits
 
 
 def limits_at(parameters: InfectorParameters, shares: Floats) -> Limits:
@@ -76,16 +77,16 @@ class Simulator:
             return self._leap_seconds
         return seconds_by_events(self.cases, self.contacts, len(self.emitters))
 
-    def run(self, records: Records, rng: np.random.Generator) -> None:
-        seconds = len(records.marks) * self.seconds()
+    def run(self, observed: Observations, rng: np.random.Generator) -> None:
+        seconds = len(observed.marks) * self.seconds()
         markov = self.markov() if self.uses_leaps else None
         if markov:
-            run_leaps(markov, records, seconds, rng)
+            run_leaps(markov, observed, seconds, rng)
             return
-        course = Course.of(self.stages, self.parameters.sizes, self.parameters.first_cases)
+        histories = Histories.of(self.stages, self.parameters.sizes, self.parameters.first_cases)
         lengths = ([*each.waits, each.period] for each in self.emitters)
         wait = max(sum_in_order(law.expectation() for law in laws if law) for laws in lengths)
-        run_events(course, records, wait, self.cases * self.contacts, seconds, rng)
+        run_events(histories, observed, wait, self.cases * self.contacts, seconds, rng)
 
 
 @lru_cache(maxsize=16)

@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epirun.maths.ages import Ages
-from epirun.maths.arrays import Floats
-from epirun.maths.renewal import Renewal, Source, Trajectory
-from epirun.models import alignment
-from epirun.models.alignment import Alignment, Curves
+from epirun.arrays import Floats
+from epirun.laws.generation_interval import GenerationInterval
+from epirun.limits.renewal import Renewal, Source, Trajectory
+from epirun.models.common import alignment
+from epirun.models.common.alignment import Alignment, Curves
+from epirun.models.common.large_population import Limits
+from epirun.models.common.outbreak_theory import Outbreaks, Sources
 from epirun.models.infector.bounds import is_marked, marked_bounds, own_bounds
 from epirun.models.infector.parameters import InfectorParameters
 from epirun.models.infector.sets import susceptibility_sets
 from epirun.models.infector.simulate import limits_at, simulator
-from epirun.models.limits import Limits
-from epirun.models.outbreaks import Outbreaks, Sources
-from epirun.models.theory import Columns, Reference, Statistic, Theory, Variable
+from epirun.models.predictions import Columns, Reference, Statistic, Theory, Variable
 
 _BRANCHING = "Branching process"
 _SOURCES = Sources("Section 2.1", _BRANCHING, _BRANCHING, "(31)-(32)", "Reed-Frost CLT")
@@ -27,13 +27,13 @@ _STEP = 0.01
 
 class Solution(NamedTuple):
     renewal: Renewal
-    course: Trajectory
+    trajectory: Trajectory
     infections: Floats
     """By emitter and type of target, as a share of n."""
 
     @property
     def error(self) -> float:
-        return 1e-4 if self.course.was_coarsened else 3e-6
+        return 1e-4 if self.trajectory.was_coarsened else 3e-6
 
     @property
     def rates(self) -> tuple[float, ...]:
@@ -44,11 +44,12 @@ class Solution(NamedTuple):
 @lru_cache(maxsize=64)
 def _solved(timing: InfectorParameters, shares: tuple[float, ...]) -> Solution:
     sources = [
-        Source(each.kind, Ages(each.waits, each.period), each.means) for each in timing.emitters()
+        Source(each.kind, GenerationInterval(each.waits, each.period), each.means)
+        for each in timing.emitters()
     ]
     renewal = Renewal(sources, limits_at(timing, np.array(shares)).final_size)
-    course = renewal.solve(_STEP)
-    return Solution(renewal, course, renewal.attribution(course) * shares)
+    trajectory = renewal.solve(_STEP)
+    return Solution(renewal, trajectory, renewal.attribution(trajectory) * shares)
 
 
 def solution(parameters: InfectorParameters, shares: Floats) -> Solution:
@@ -161,14 +162,18 @@ def _with_paths(
     solved: Solution,
     times: Sequence[float],
 ) -> Theory:
-    infected = solved.course.infected @ cell.limits.shares
-    caused = solved.renewal.caused(solved.course) @ p.by_infector()
+    infected = solved.trajectory.infected @ cell.limits.shares
+    caused = solved.renewal.caused(solved.trajectory) @ p.by_infector()
     values = {
         "infected": infected,
         **dict(zip((f"infected_by[{name}]" for name in p.infectors), caused.T, strict=True)),
     }
     curves = Curves.aligned(
-        solved.course.times, values, infected, alignment.level_share(cell.limits), 10 * solved.error
+        solved.trajectory.times,
+        values,
+        infected,
+        alignment.level_share(cell.limits),
+        10 * solved.error,
     )
     aligned, source = Alignment(curves, times, p.n, solved.rates), "Renewal equation"
 

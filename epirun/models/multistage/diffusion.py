@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import integrate, special
 
-from epirun.maths.arrays import Floats
+from epirun.arrays import Floats
 
 Vector = tuple[float, ...]
 PATHS, _PIECE = 200_000, 2048

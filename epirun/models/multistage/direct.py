@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from epirun.maths.arrays import Floats, Ints
-from epirun.maths.compiled import Kernel
-from epirun.maths.leaping import Chain, restart
-from epirun.maths.variates import Generator
+from epirun.arrays import Floats, Ints
+from epirun.engines.kernels import Kernel
+from epirun.engines.leaping import Chain, restart
+from epirun.engines.variates import Generator
 
 
 @Kernel

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from epirun.maths.arrays import Floats
-from epirun.maths.odes import solve
+from epirun.arrays import Floats
+from epirun.limits.odes import solve
 
 
 def mean_field(

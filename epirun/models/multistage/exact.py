@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from epirun.maths.arrays import Floats, Ints
-from epirun.maths.compiled import Kernel
+from epirun.arrays import Floats, Ints
+from epirun.engines.kernels import Kernel
 from epirun.models.multistage.parameters import MultistageParameters
-from epirun.models.theory import ExactLaw
+from epirun.models.predictions import ExactLaw
 
 _MOST_STATES_HELD = 1e7
 

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from epirun.maths.leaping import seconds_by_leaps
-from epirun.models.costs import check_direct_cost
+from epirun.engines.leaping import seconds_by_leaps
+from epirun.models.common.costs import check_direct_cost
 from epirun.models.model import Model, Options, Outcomes
 from epirun.models.multistage.direct import by_events
 from epirun.models.multistage.exact import exact_law
 from epirun.models.multistage.parameters import MultistageParameters
 from epirun.models.multistage.simulate import Epidemics, by_leaps, chain_of
-from epirun.models.theory import ExactLaw, Theory
+from epirun.models.predictions import ExactLaw, Theory
 
 
 class Multistage(Model[MultistageParameters]):

@@ -4,12 +4,12 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 
+from epirun.arrays import Floats
+from epirun.english import counted, number
 from epirun.errors import Invalid
 from epirun.fields.numbers import NON_NEGATIVE, PROBABILITY, REAL, real, whole
 from epirun.fields.reader import choice, one_or_more
-from epirun.maths.arrays import Floats
 from epirun.models.parameters import MOST_PEOPLE, POPULATION, Parameters
-from epirun.wording import counted, number
 
 _REGIME = choice("regime", ["small", "intermediate", "large"])
 _STARTS = ("initial", "initial_fraction", "scaled_initial")

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epirun.maths.arrays import Floats, Ints
-from epirun.maths.compiled import Kernel, helper
-from epirun.maths.leaping import NO_CAP, Chain, Move, fire, restart, step
-from epirun.maths.variates import Generator, binomial, chance_of, gamma
+from epirun.arrays import Floats, Ints
+from epirun.engines.kernels import Kernel, helper
+from epirun.engines.leaping import NO_CAP, Chain, Move, fire, restart, step
+from epirun.engines.variates import Generator, binomial, chance_of, gamma
 from epirun.models.multistage.parameters import MultistageParameters
 
 

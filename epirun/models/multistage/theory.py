@@ -7,12 +7,20 @@ from functools import cached_property
 import numpy as np
 from scipy.special import lambertw
 
-from epirun.maths.arrays import Floats
-from epirun.models import onset
+from epirun.arrays import Floats
+from epirun.models.common import onset
 from epirun.models.multistage import equations
 from epirun.models.multistage.parameters import MultistageParameters
 from epirun.models.multistage.regimes import REGIMES
-from epirun.models.theory import Drawing, Line, Reference, Statistic, Theory, Variable, spread_over
+from epirun.models.predictions import (
+    Drawing,
+    Line,
+    Reference,
+    Statistic,
+    Theory,
+    Variable,
+    spread_over,
+)
 
 _BRANCHING = "Branching process"
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epirun.maths.arrays import Floats
-from epirun.maths.random_vectors import Rows, Term
+from epirun.arrays import Floats
+from epirun.laws.random_vectors import Rows, Term
 
 # exp(-800) is 0 in floating point. An infinite hazard would turn 0 cases into NaN.
 _CERTAIN = 800.0

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from epirun.maths.arrays import Floats, Ints
-from epirun.maths.generations import Epidemics
-from epirun.maths.random_vectors import Rows
+from epirun.arrays import Floats, Ints
+from epirun.engines.generations import Epidemics
+from epirun.laws.random_vectors import Rows
 
 MOST_PEOPLE = 10**7
 _PEOPLE_AT_ONCE = 1 << 20

@@ -6,18 +6,18 @@ from typing import Annotated, ClassVar, Self
 
 import numpy as np
 
+from epirun.arrays import Floats
+from epirun.english import number
 from epirun.errors import Invalid
 from epirun.fields.by_type import Matrix, matrix, per_type
 from epirun.fields.distributions import DISTRIBUTION_BY_TYPE, RANDOM_ROWS
 from epirun.fields.numbers import NON_NEGATIVE, POSITIVE
 from epirun.fields.reader import TEXT, Reader, Sheet, Types, choice
 from epirun.fields.section import Section, tagged
-from epirun.maths.arrays import Floats
-from epirun.maths.distributions import Distribution
-from epirun.maths.edges import contact_hazard, sparse_contact_rate
-from epirun.maths.random_vectors import RandomVector, Term
+from epirun.laws.distributions import Distribution
+from epirun.laws.random_vectors import RandomVector, Term
+from epirun.laws.switching_edge import contact_hazard, sparse_contact_rate
 from epirun.models.reed_frost.contacts import Contacts, times
-from epirun.wording import number
 
 _RATES = matrix(NON_NEGATIVE)
 

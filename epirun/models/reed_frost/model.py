@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from epirun.engines.generations import by_generations
 from epirun.errors import Invalid
-from epirun.maths.final_size_law import final_size_law, law_with_random_types
-from epirun.maths.generations import by_generations
-from epirun.models.costs import seconds_by_generations
+from epirun.limits.exact_final_size import final_size_law, law_with_random_types
+from epirun.models.common.costs import seconds_by_generations
 from epirun.models.model import Model, Options, Outcomes
+from epirun.models.predictions import Columns, ExactLaw, Theory
 from epirun.models.reed_frost import direct
 from epirun.models.reed_frost.parameters import ReedFrostParameters
 from epirun.models.reed_frost.theory import limits, theory
-from epirun.models.theory import Columns, ExactLaw, Theory
 
 
 class ReedFrost(Model[ReedFrostParameters]):

@@ -4,19 +4,20 @@ from typing import Annotated, ClassVar, Self
 
 import numpy as np
 
+from epirun.arrays import Floats, Ints
+from epirun.english import listed, number
 from epirun.errors import Invalid
 from epirun.fields.by_type import Matrix, matrix, per_type
 from epirun.fields.distributions import DISTRIBUTION_BY_TYPE, RANDOM_ROWS
 from epirun.fields.numbers import NON_NEGATIVE, real, whole
 from epirun.fields.reader import choice
-from epirun.maths.arrays import Floats, Ints
-from epirun.maths.distributions import Constant, Distribution
-from epirun.maths.random_vectors import RandomVector, Term
-from epirun.models.contact_matrix import rescaled, transposition_doubts
-from epirun.models.parameters import MOST_PEOPLE, POPULATION, Population
+from epirun.laws.distributions import Constant, Distribution
+from epirun.laws.random_vectors import RandomVector, Term
+from epirun.models.common.contact_matrix import rescaled, transposition_doubts
+from epirun.models.common.population import Population
+from epirun.models.parameters import MOST_PEOPLE, POPULATION
 from epirun.models.reed_frost import laws
 from epirun.models.reed_frost.contacts import Contacts, times
-from epirun.wording import listed, number
 
 
 class ReedFrostParameters(Population):

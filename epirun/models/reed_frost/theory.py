@@ -2,12 +2,12 @@
 
 from functools import lru_cache
 
-from epirun.maths.arrays import Floats
-from epirun.maths.offspring import Offspring
-from epirun.models.limits import Limits
-from epirun.models.outbreaks import Outbreaks, Sources
+from epirun.arrays import Floats
+from epirun.laws.offspring import Offspring
+from epirun.models.common.large_population import Limits
+from epirun.models.common.outbreak_theory import Outbreaks, Sources
+from epirun.models.predictions import Theory
 from epirun.models.reed_frost.parameters import ReedFrostParameters
-from epirun.models.theory import Theory
 
 
 def _limits_at(parameters: ReedFrostParameters, shares: Floats, seeded: Floats | None) -> Limits:

@@ -7,12 +7,21 @@ from fractions import Fraction
 import numpy as np
 from scipy.integrate import cumulative_simpson
 
-from epirun.maths.arrays import Floats
+from epirun.arrays import Floats
 from epirun.models.multistage import diffusion
 from epirun.models.multistage.diffusion import Vector
 from epirun.models.multistage.parameters import MultistageParameters
 from epirun.models.multistage.regimes.regime import LEVELS, Regime
-from epirun.models.theory import Columns, Drawing, Law, Line, Reference, Statistic, Theory, Variable
+from epirun.models.predictions import (
+    Columns,
+    Drawing,
+    Law,
+    Line,
+    Reference,
+    Statistic,
+    Theory,
+    Variable,
+)
 
 Estimate = tuple[float, float]
 """A value and its Monte Carlo error."""

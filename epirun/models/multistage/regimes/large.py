@@ -6,7 +6,7 @@ import numpy as np
 
 from epirun.models.multistage import equations
 from epirun.models.multistage.regimes.regime import Regime
-from epirun.models.theory import Line, Reference, Theory
+from epirun.models.predictions import Line, Reference, Theory
 
 
 class Large(Regime):

@@ -6,10 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from epirun.models import onset
+from epirun.models.common import onset
 from epirun.models.multistage.diffusion import Vector
 from epirun.models.multistage.parameters import MultistageParameters
-from epirun.models.theory import Drawing, Line, Reference, Statistic, Theory, Variable, spread_over
+from epirun.models.predictions import (
+    Drawing,
+    Line,
+    Reference,
+    Statistic,
+    Theory,
+    Variable,
+    spread_over,
+)
 
 LEVELS = np.linspace(0.05, 0.95, 19)
 """The probabilities at which a law is cut into bins."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from epirun.models.multistage import diffusion, equations
 from epirun.models.multistage.regimes.regime import LEVELS, Regime
-from epirun.models.theory import Law, Line, Reference, Theory, Variable
+from epirun.models.predictions import Law, Line, Reference, Theory, Variable
 
 
 class Small(Regime):

@@ -1,0 +1,1 @@
+"""Exact simulation. Nothing here knows the limits against which it is tested."""

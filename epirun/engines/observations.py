@@ -1,0 +1,27 @@
+"""What a simulator in continuous time records, whichever way it works."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from epirun.arrays import Floats, Ints
+
+PEAK, PEAK_TIME, INFECTED_AT_PEAK, LEVEL_TIME = range(4)
+
+
+class Observations(NamedTuple):
+    times: Floats
+    level: int
+    """The number ever infected, first cases included, whose time is marked."""
+    tallies: Ints
+    """By replicate, time (with one more for the end) and tally: how often it has happened."""
+    marks: Floats
+    """By replicate: the most cases at once, when, the number infected by then, and the time of
+    ``level``, which is NaN if it is never reached."""
+
+    @classmethod
+    def empty(
+        cls, replicates: int, times: tuple[float, ...], tallies: int, level: int
+    ) -> "Observations":
+        counts = np.zeros((replicates, len(times) + 1, tallies), np.int64)
+        return cls(np.array(times, dtype=float), level, counts, np.full((replicates, 4), np.nan))

@@ -1,0 +1,90 @@
+"""Distributions as rows of numbers, so that a kernel can draw from them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from epirun.arrays import Floats
+from epirun.engines.kernels import helper
+from epirun.engines.variates import Generator, binomial, gamma, poisson
+from epirun.engines.ziggurat import normal
+from epirun.laws import distributions as laws
+
+_CONSTANT, _GAMMA, _LOGNORMAL, _WEIBULL, _UNIFORM, _POISSON, _MIXED, _BINOMIAL, _TABLE = range(9)
+
+
+def pack(distributions: Sequence[laws.Distribution]) -> Floats:
+    """A row for each: the code of its family, then its parameters."""
+    rows = [_row(law) for law in distributions]
+    packed = np.zeros((len(rows), max([3, *map(len, rows)])))
+    for target, row in zip(packed, rows, strict=True):
+        target[: len(row)] = row
+    return packed
+
+
+def _row(law: laws.Distribution) -> list[float]:
+    match law:
+        case laws.Constant(value):
+            return [_CONSTANT, value]
+        case laws.Exponential(mean):
+            return [_GAMMA, 1, mean]
+        case laws.Gamma(mean, shape):
+            return [_GAMMA, shape, mean / shape]
+        case laws.Lognormal(mean):
+            return [_LOGNORMAL, math.log(mean) - law.sigma() ** 2 / 2, law.sigma()]
+        case laws.Weibull(_, shape):
+            return [_WEIBULL, shape, law.scale()]
+        case laws.Uniform(low, high):
+            return [_UNIFORM, low, high - low]
+        case laws.Poisson(mean):
+            return [_POISSON, mean]
+        case laws.Geometric(mean):
+            return [_MIXED, 1, mean]
+        case laws.NegativeBinomial(mean, dispersion):
+            return [_MIXED, dispersion, mean / dispersion]
+        case laws.Binomial(trials, probability):
+            return [_BINOMIAL, trials, probability]
+    # Each value is followed by its chance given that no earlier value was drawn.
+    values, weights = law.atoms()
+    given_no_earlier = weights / np.cumsum(weights[::-1])[::-1]
+    return [_TABLE, len(values), *np.column_stack([values, given_no_earlier]).ravel()]
+
+
+@helper
+def draw(rng: Generator, packed: Floats, row: int) -> float:
+    family, a, b = packed[row, 0], packed[row, 1], packed[row, 2]
+    if family == _GAMMA:
+        return float(b * gamma(rng, a))
+    if family == _CONSTANT:
+        return float(a)
+    if family == _LOGNORMAL:
+        return math.exp(a + b * normal(rng))
+    if family == _WEIBULL:
+        return float(b * math.pow(rng.standard_exponential(), 1 / a))
+    if family == _UNIFORM:
+        return float(a + b * rng.random())
+    if family == _TABLE:
+        for entry in range(1, int(a)):
+            if rng.random() < packed[row, 2 * entry + 1]:
+                return float(packed[row, 2 * entry])
+        return float(packed[row, 2 * int(a)])
+    return float(draw_total(rng, packed, row, 1))
+
+
+@helper
+def draw_total(rng: Generator, packed: Floats, row: int, count: int) -> int:
+    """The sum of ``count`` draws from a law on the whole numbers."""
+    family, a, b = packed[row, 0], packed[row, 1], packed[row, 2]
+    if family == _CONSTANT:
+        return count * int(a)
+    if family == _BINOMIAL:
+        return binomial(rng, count * int(a), b)
+    if family != _TABLE:
+        return poisson(rng, count * a if family == _POISSON else b * gamma(rng, count * a))
+    total = 0
+    for entry in range(1, int(a) + 1):
+        chosen = binomial(rng, count, packed[row, 2 * entry + 1])
+        total += chosen * int(packed[row, 2 * entry])
+        count -= chosen
+    return total

@@ -1,0 +1,1 @@
+"""Each model's own figures, in a module named after it."""

@@ -1,0 +1,184 @@
+"""The paper's tables, by computation, and figures for its results. It has none of its own."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from epirun.config.analysis import FigureRequest
+from epirun.figures import style
+from epirun.figures.paths import aligned
+from epirun.figures.style import THEORY
+from epirun.figures.view import CellView, RunView
+from epirun.models.cell import Cell
+from epirun.models.common.alignment import ORIGIN
+from epirun.models.dynamic_graph import contacts, curves, regime
+from epirun.models.dynamic_graph.paths import gumbel_location, shift_variable
+from epirun.models.dynamic_graph.regime import Regime
+from epirun.summary.formats.export import Table
+from epirun.summary.verdicts.series import family
+
+
+def _one_regime(view: RunView) -> list[tuple[CellView, Regime]]:
+    """The largest n of each series whose pairs are all in one row."""
+    found = [(cell, set(cell.parameters.regimes().values())) for cell in view.largest()]
+    return [
+        (cell, only) for cell, regimes in found if len(regimes) == 1 for only in regimes if only.row
+    ]
+
+
+def regime_table(view: RunView, request: FigureRequest) -> Table | None:
+    def verdict(cell: Cell) -> str:
+        fits = (fit for fit in view.summary.fits if fit.last.statistic.name == "attack_rate")
+        return next((fit.verdict for fit in fits if family(fit.last.cell) == family(cell)), "")
+
+    rows = []
+    for cell, found in _one_regime(view):
+        limits, at_n = contacts.limits(cell.parameters), contacts.limits_at_n(cell.parameters)
+        simulated, is_listed = cell.estimate("attack_rate"), found.row != "5d"
+        rows.append(
+            {
+                "row": found.row,
+                "exponents": f"({found.a}, {found.b}, {found.c})",
+                "rate": str(found.rate),
+                "table_1": "yes" if is_listed and found.rate > regime.ONE_TYPE else "no",
+                "table_2": "yes" if is_listed and found.rate > regime.SEVERAL_TYPES else "no",
+                "r0": limits.r0,
+                "n": cell.parameters.n,
+                "r0_at_n": at_n.r0,
+                "attack_rate": limits.attack_rate,
+                "attack_rate_at_n": at_n.attack_rate,
+                "simulated": simulated and simulated.estimate.value,
+                "mcse": simulated and simulated.estimate.mcse,
+                "verdict": verdict(cell.cell),
+            }
+        )
+    return Table.of(rows) if rows else None
+
+
+def r0_error(view: RunView, request: FigureRequest) -> Figure | None:
+    found, sizes = _one_regime(view), np.logspace(2, 8, 25).round().astype(int)
+    if not found:
+        return None
+    figure, [axes] = style.panels(1, height=3.2)
+    rates = sorted({each.rate for _, each in found})
+    for cell, each in found:
+        limit = contacts.limits(cell.parameters).r0
+        sized = [
+            p for n in sizes if (p := cell.parameters.model_copy(update={"n": int(n)})).sizes.all()
+        ]
+        errors = [max(abs(contacts.limits_at_n(p).r0 - limit), 1e-16) for p in sized]
+        rows = ", ".join(
+            dict.fromkeys(str(other.row) for _, other in found if other.rate == each.rate)
+        )
+        colour = style.COLOURS[rates.index(each.rate) % len(style.COLOURS)]
+        label = f"slope -{each.rate}: row {rows}"
+        axes.loglog([p.n for p in sized], errors, color=colour, linewidth=1, label=label)
+    axes.set(xlabel="n", ylabel="distance of R0 at n from its limit")
+    return figure
+
+
+def _with_curves(cells: list[CellView]) -> list[CellView]:
+    limited = (
+        cell for cell in cells if cell.theory.curves and not contacts.why_no_limit(cell.parameters)
+    )
+    return [cell for cell in limited if np.isfinite(cell.values(ORIGIN)).any()]
+
+
+def time_shift(view: RunView, request: FigureRequest) -> Figure | None:
+    cells = _with_curves(view.shown(2))
+    if not cells:
+        return None
+    figure, grid = style.panels(3 * len(cells), 3)
+    for row, cell in enumerate(cells):
+        (raw, shifted, law), p = grid[3 * row : 3 * row + 3], cell.parameters
+        times, origins = np.array(cell.cell.options.times), cell.values(ORIGIN)
+        for run, origin in zip(cell.values("infectious")[:30] / p.n, origins, strict=False):
+            for axes, delay in ((raw, 0), (shifted, origin)):
+                axes.plot(
+                    times - delay, run, color=style.COLOURS[4], linewidth=0.6, label="single runs"
+                )
+        limit = curves.limit_curves(p)
+        active = limit.times[limit.values["infectious"] > 0.01 * limit.values["infectious"].max()]
+        shifted.plot(limit.times, limit.values["infectious"], **THEORY, label="limit")
+        shifted.set(xlabel=cell.theory.time_label, ylabel="infectious / n", xlim=active[[0, -1]])
+        raw.set(
+            xlabel="time",
+            ylabel="infectious / n",
+            xlim=(0, np.nanquantile(origins, 0.9) + active[-1]),
+        )
+        style.title(shifted, cell.title)
+        growth = cell.theory.constants["growth_rate"].value or 1.0
+        shifts = shift_variable(p, growth).compute({ORIGIN: origins[np.isfinite(origins)]})
+        law.hist(shifts, 40, density=True, color=style.LIGHT, label="simulated")
+        if (location := gumbel_location(p)) is not None:
+            x = np.linspace(shifts.min(), shifts.max(), 200)
+            z = growth * (x - location)
+            law.plot(
+                x, growth * np.exp(-z - np.exp(-z)), **THEORY, linestyle="--", label="Gumbel law"
+            )
+        if (mean := cell.limit("mean(time_shift)")) is not None:
+            law.axvline(mean, **THEORY, linestyle=":", label="mean of the limit")
+        law.set(xlabel="time shift", ylabel="density")
+    return figure
+
+
+def _mean_and_limit(axes: Axes, cell: CellView, column: str, index: int, label: str) -> None:
+    times, values = aligned(cell, column)
+    line, mean = cell.theory.curves[column].lines[0], values.mean(axis=0) / cell.parameters.n
+    axes.plot(
+        times[::4], mean[::4], linestyle="", **style.series_style(index), markersize=3, label=label
+    )
+    axes.plot(times, np.interp(times, line.x, line.y), color="black", linewidth=0.8, label="limit")
+    axes.set_xlabel(cell.theory.time_label)
+
+
+def sparse_curves(view: RunView, request: FigureRequest) -> Figure | None:
+    cells = [cell for cell in _with_curves(view.shown(1)) if "lc" in cell.rows]
+    if not cells:
+        return None
+    [cell], (figure, [people, edges]) = cells, style.panels(2, height=3)
+    for index, column in enumerate(["susceptible", "infectious", "removed", "lc", "ld"]):
+        _mean_and_limit(people if index < 3 else edges, cell, column, index, column)
+    p = cell.parameters
+    mixing = contacts.limits(p).r0 / p.infectious_period[0].expectation()
+    update = {
+        "edge_on": None,
+        "edge_off": None,
+        "exponents": None,
+        "edges": False,
+        "transmission": ((mixing,),),
+    }
+    classical, span = curves.limit_curves(p.model_copy(update=update)), people.get_xlim()
+    look = THEORY | {"linestyle": "--", "color": style.WRONG}
+    people.plot(
+        classical.times, classical.values["infectious"], **look, label="mass action, same R0"
+    )
+    peak = cell.statistic("mean(peak_susceptible)")
+    bracket = [each.value or 0 for each in peak.references if each.side] if peak else []
+    if bracket:
+        time = curves.peak(curves.limit_curves(p))[0]
+        people.vlines(
+            time,
+            bracket[0],
+            bracket[1],
+            color="grey",
+            linewidth=5,
+            alpha=0.5,
+            label="bracket for s at the peak",
+        )
+    people.set(xlim=span, ylabel="people / n")
+    edges.set_ylabel("active edges / n")
+    figure.suptitle(cell.title, fontsize=9)
+    return figure
+
+
+def prevalence(view: RunView, request: FigureRequest) -> Figure | None:
+    cells = _with_curves(view.shown(4))
+    if len(cells) < 2:
+        return None
+    figure, grid = style.panels(2, height=3)
+    for axes, column in zip(grid, ("infectious", "susceptible"), strict=True):
+        for index, cell in enumerate(cells):
+            _mean_and_limit(axes, cell, column, index, cell.title)
+        axes.set_ylabel(f"{column} / n")
+    return figure

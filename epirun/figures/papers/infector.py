@@ -1,0 +1,157 @@
+"""Figures of who infects whom."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from epirun.config.analysis import FigureRequest
+from epirun.figures import style
+from epirun.figures.papers.infector_schematics import example_graph, example_set
+from epirun.figures.paths import aligned
+from epirun.figures.style import CONTRAST, THEORY
+from epirun.figures.view import CellView, RunView
+from epirun.models.infector.bounds import is_marked, most
+from epirun.models.infector.sets import borel
+from epirun.models.infector.simulate import simulator
+from epirun.summary.verdicts.series import family
+
+__all__ = [
+    "attribution",
+    "bounds",
+    "cluster",
+    "example_graph",
+    "example_set",
+    "incidence",
+    "spread",
+]
+
+
+def _with_shares(cells: list[CellView]) -> list[CellView]:
+    typed = (cell for cell in cells if cell.parameters.types[1:] and cell.given == "major")
+    return [cell for cell in typed if cell.rows["major"].any()]
+
+
+def _share(cell: CellView, source: str, target: str) -> tuple[float, float]:
+    """Simulated, and in the limit."""
+    name = f"rho[{source},{target}]"
+    found = cell.estimate(name)
+    simulated, limit = np.array([found and found.estimate.value, cell.limit(name)], dtype=float)
+    return simulated, limit
+
+
+def attribution(view: RunView, request: FigureRequest) -> Figure | None:
+    cells = [cell for cell in _with_shares(view.shown(2)) if len(cell.parameters.types) <= 20]
+    if not cells:
+        return None
+    figure, grid = style.panels(len(cells), height=3)
+    for axes, cell in zip(grid, cells, strict=True):
+        types = cell.parameters.types
+        shares = np.array([[_share(cell, source, target) for target in types] for source in types])
+        tops, places = np.nancumsum(shares, axis=0), np.arange(len(types))
+        for index, source in enumerate(types):
+            heights = shares[index, :, 0]
+            axes.bar(places, heights, 0.7, tops[index, :, 0] - heights, label=f"by {source}")
+        for limits in tops[:-1, :, 1]:
+            axes.hlines(limits, places - 0.45, places + 0.45, **THEORY, label="limit")
+        style.name_ticks(axes, types)
+        axes.set(xlabel="type of the infected", ylabel="share of its infections, given major")
+        style.title(axes, cell.title)
+    return figure
+
+
+def spread(view: RunView, request: FigureRequest) -> Figure | None:
+    cells = _with_shares(view.cells)
+    cells = [cell for cell in cells if family(cell.cell) == family(cells[-1].cell)]
+    if len(cells) < 2:
+        return None
+    cells.sort(key=lambda cell: cell.parameters.n)
+    figure, [shares, widths] = style.panels(2, height=3)
+    sizes, jitter = np.array([cell.parameters.n for cell in cells]), np.geomspace(0.8, 1.25, 100)
+    types = cells[0].parameters.types
+    for index, source in enumerate(types[:4]):
+        name, look, deviations = f"rho[{source},{types[0]}]", style.series_style(index), []
+        for cell in cells:
+            statistic = cell.statistic(name)
+            assert statistic is not None
+            values = statistic.variables[0].compute(cell.rows)[cell.rows["major"]]
+            x = cell.parameters.n * jitter[: len(values)]
+            shares.plot(x, values[: len(x)], ".", color=look["color"], markersize=2)
+            deviations.append(np.std(np.nan_to_num(values)))
+        shares.axhline(_share(cells[-1], source, types[0])[1], **THEORY, label="limit")
+        widths.plot(sizes, deviations, linestyle="", **look, label=name)
+        guide = deviations[-1] * np.sqrt(sizes[-1] / sizes)
+        widths.plot(sizes, guide, color="grey", linewidth=0.8, label="slope of 1 / √n")
+    shares.set(xscale="log", xlabel="n", ylabel="share in one major outbreak")
+    widths.set(xscale="log", xlabel="n", ylabel="its standard deviation")
+    if widths.dataLim.ymax > 0:
+        widths.set_yscale("log")
+    return figure
+
+
+def incidence(view: RunView, request: FigureRequest) -> Figure | None:
+    cells = [cell for cell in view.shown(3) if cell.theory.curves and cell.rows["major"].any()]
+    if not cells or len(view.experiment.options.times) < 3:
+        return None
+    figure, grid = style.panels(len(cells), height=3)
+    for axes, cell in zip(grid, cells, strict=True):
+        names = cell.parameters.infectors
+        paths = [aligned(cell, f"infected_by[{name}]") for name in names]
+        times, totals = paths[0][0], np.array([values.mean(axis=0) for _, values in paths])
+        middles, rates = (times[1:] + times[:-1]) / 2, np.diff(totals) / np.diff(times)
+        labels = [f"by {name}" for name in names]
+        axes.stackplot(middles, rates / cell.parameters.n, labels=labels, alpha=0.8)
+        lines = [cell.theory.curves[f"infected_by[{name}]"].lines[0] for name in names]
+        limits = np.diff([np.interp(times, line.x, line.y) for line in lines]) / np.diff(times)
+        for top in limits.cumsum(axis=0):
+            axes.plot(middles, top, color="black", linewidth=0.7, label="limit")
+        active = middles[limits.sum(axis=0) >= 0.005 * limits.sum(axis=0).max()]
+        if active.size > 1:
+            axes.set_xlim(active[0], active[-1])
+        axes.set(xlabel=cell.theory.time_label, ylabel="new cases in a unit of time / n")
+        style.title(axes, cell.title)
+    return figure
+
+
+def bounds(view: RunView, request: FigureRequest) -> Figure | None:
+    cells = [
+        c
+        for c in _with_shares(view.cells)
+        if len(c.parameters.types) == 2 and is_marked(c.parameters)
+    ]
+    if not cells:
+        return None
+    limits = simulator(cells[0].parameters).limits
+    cells = [cell for cell in cells if np.isclose(simulator(cell.parameters).limits.r0, limits.r0)]
+    figure, [axes] = style.panels(1, height=3.2)
+    x = np.linspace(0, 1, 200)
+    upper = np.array([most(share * limits.r0, 1 - limits.attack_rate) for share in x])
+    lower = 1 - upper[::-1]
+    axes.fill_between(x, lower, upper, color=style.LIGHT, linewidth=0, label="possible, corrected")
+    axes.plot(x, x, **THEORY, label="equal timing")
+    for edge in (lower, upper):
+        axes.plot(x, 1 - edge, **CONTRAST, label="bounds as printed")
+    for cell in cells:
+        p = cell.parameters
+        own = p.proportions[0] * p.mean_contacts()[0].sum() / limits.r0
+        axes.plot(own, _share(cell, p.types[0], "*")[0], "o", color=style.DATA, label="simulated")
+    axes.set(
+        xlabel=f"the first type's share of R0 = {limits.r0:.3g}", ylabel="its share of infections"
+    )
+    return figure
+
+
+def cluster(view: RunView, request: FigureRequest) -> Figure | None:
+    cells = [cell for cell in view.shown(3) if cell.parameters.trace]
+    if not cells:
+        return None
+    figure, grid = style.panels(len(cells))
+    for axes, cell in zip(grid, cells, strict=True):
+        p, sizes = cell.parameters, np.arange(1.0, 21)
+        mean = np.diag(p.mean_contacts())[p.types.index(p.trace)]
+        seen = (cell.rows["cluster_size"][:, None] == sizes).mean(axis=0)
+        axes.bar(sizes, seen, color=style.LIGHT, label="simulated")
+        axes.plot(sizes, borel(mean, sizes), "o", color="black", label=f"Borel({mean:.3g})")
+        axes.set(
+            xlabel="cluster_size", ylabel="probability", yscale="log", xticks=[1, 5, 10, 15, 20]
+        )
+        style.title(axes, cell.title)
+    return figure

@@ -1,0 +1,1 @@
+"""Probability laws: distributions, offspring laws, and the natural history of a case."""

@@ -1,0 +1,131 @@
+"""Offspring laws of multitype branching processes. In a matrix, the row is the parent."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epirun.arrays import Floats
+from epirun.laws.cumulants import to_cumulants, to_moments
+from epirun.laws.distributions import Atoms
+from epirun.laws.random_vectors import Rows
+
+
+class Brood(ABC):
+    """One of the independent groups of children that a parent has."""
+
+    @abstractmethod
+    def mean(self) -> Floats: ...
+
+    @abstractmethod
+    def excess(self) -> Floats:
+        """The covariance of the numbers by type, less that of Poisson numbers of the same mean."""
+
+    @abstractmethod
+    def generating(self, s: NDArray[Any]) -> NDArray[Any]:
+        """The generating function at each row of ``s``."""
+
+    @abstractmethod
+    def any_marked(self, chance: Floats) -> tuple[float, Floats]:
+        """1 - generating(1 - chance), accurate for small chances, and its gradient."""
+
+    @abstractmethod
+    def compound(self, marks: Floats) -> Floats:
+        """The cumulants of a sum over the children, from those of each type's term."""
+
+
+@dataclass(frozen=True, eq=False)
+class MixedPoisson(Brood):
+    """Given a random vector of means, independent Poisson numbers by type."""
+
+    means: Floats
+    weights: Floats
+
+    def mean(self) -> Floats:
+        return self.weights @ self.means
+
+    def excess(self) -> Floats:
+        centred = self.means - self.mean()
+        return (centred.T * self.weights) @ centred
+
+    def generating(self, s: NDArray[Any]) -> NDArray[Any]:
+        return np.asarray(np.exp((s - 1) @ self.means.T) @ self.weights)
+
+    def any_marked(self, chance: Floats) -> tuple[float, Floats]:
+        exposure = self.means @ chance
+        slope = (self.weights * np.exp(-exposure)) @ self.means
+        return float(self.weights @ -np.expm1(-exposure)), slope
+
+    def compound(self, marks: Floats) -> Floats:
+        return to_cumulants(self.weights @ to_moments(self.means @ to_moments(marks)))
+
+
+@dataclass(frozen=True, eq=False)
+class Scattered(Brood):
+    """A random number of children, whose types are drawn independently."""
+
+    count: Atoms
+    chances: Floats
+
+    def mean(self) -> Floats:
+        return float(self.count.weights @ self.count.values) * self.chances
+
+    def excess(self) -> Floats:
+        values, weights = self.count
+        mean = weights @ values
+        return float(weights @ (values - mean) ** 2 - mean) * np.outer(self.chances, self.chances)
+
+    def generating(self, s: NDArray[Any]) -> NDArray[Any]:
+        return np.asarray(np.power.outer(s @ self.chances, self.count.values) @ self.count.weights)
+
+    def any_marked(self, chance: Floats) -> tuple[float, Floats]:
+        values, weights = self.count
+        log_unmarked = np.log1p(-min(float(self.chances @ chance), 1 - 1e-16))
+        slope = (weights * values) @ np.exp(np.maximum(values - 1, 0) * log_unmarked)
+        return float(weights @ -np.expm1(values * log_unmarked)), slope * self.chances
+
+    def compound(self, marks: Floats) -> Floats:
+        one_child = to_cumulants(self.chances @ to_moments(marks))
+        return to_cumulants(self.count.weights @ to_moments(np.outer(self.count.values, one_child)))
+
+
+@dataclass(frozen=True, eq=False)
+class Offspring:
+    broods: Sequence[Sequence[Brood]]
+    """For each type of parent."""
+
+    @classmethod
+    def poisson(cls, means: Rows, factors: Floats | float = 1.0) -> "Offspring":
+        """Mixed Poisson, with random means that are these vectors times ``factors``."""
+
+        def broods(parent: int) -> Iterator[Brood]:
+            for term in means[parent]:
+                values, weights = term.source.atoms()
+                yield MixedPoisson(term.vectors(values) * factors, weights)
+
+        return cls([list(broods(parent)) for parent in range(len(means))])
+
+    def mean(self) -> Floats:
+        return np.array([sum(brood.mean() for brood in row) for row in self.broods])
+
+    def excess(self) -> Floats:
+        return np.array([sum(brood.excess() for brood in row) for row in self.broods])
+
+    def compound(self, marks: Floats) -> Floats:
+        return np.array([sum(brood.compound(marks) for brood in row) for row in self.broods])
+
+    def generating(self, s: NDArray[Any]) -> NDArray[Any]:
+        """Column i is a type-i parent's generating function at each row of ``s``."""
+        by_parent = [np.prod([brood.generating(s) for brood in row], axis=0) for row in self.broods]
+        return np.stack(by_parent, axis=-1)
+
+    def any_marked(self, chance: Floats) -> tuple[Floats, Floats]:
+        marked, jacobian = np.zeros(len(chance)), np.zeros((len(chance), len(chance)))
+        for parent, row in enumerate(self.broods):
+            for hit, slope in (brood.any_marked(chance) for brood in row):
+                jacobian[parent] = jacobian[parent] * (1 - hit) + (1 - marked[parent]) * slope
+                marked[parent] += (1 - marked[parent]) * hit
+        return marked, jacobian

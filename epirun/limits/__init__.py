@@ -1,0 +1,1 @@
+"""Limit theory, and exact laws at a small n. Nothing here simulates."""

@@ -1,0 +1,111 @@
+"""Multitype branching processes: growth, survival and total progeny.
+
+In a mean matrix the row is the parent. No function here assumes that it is irreducible.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from epirun.arrays import Bools, Complexes, Floats, Ints
+from epirun.laws.cumulants import ORDERS
+from epirun.laws.offspring import Offspring
+
+CRITICAL_MARGIN = 1e-9
+"""A growth factor this close to 1 counts as 1, as rounding could put it on either side."""
+
+
+def spectral_radius(mean: Floats) -> float:
+    return float(np.abs(np.linalg.eigvals(mean)).max())
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """Which types lead to which, and where growth can sustain itself."""
+
+    leads_to: Bools
+    """``leads_to[i, j]``: type i is, or can have descendants of, type j."""
+    growth: Floats
+    """For each type, the spectral radius of its communicating class."""
+
+    @classmethod
+    def of(cls, mean: Floats) -> "Structure":
+        leads_to = (mean > 0) | np.eye(len(mean), dtype=bool)
+        for via in range(len(mean)):
+            leads_to |= np.outer(leads_to[:, via], leads_to[via])
+        growth = np.full(len(mean), np.nan)
+        for index, members in enumerate(leads_to & leads_to.T):
+            if np.isnan(growth[index]):
+                growth[members] = spectral_radius(mean[np.ix_(members, members)])
+        return cls(leads_to, growth)
+
+    @property
+    def supercritical(self) -> Bools:
+        return self.growth > 1 + CRITICAL_MARGIN
+
+    def reached_from(self, start: Bools) -> Bools:
+        return np.asarray(self.leads_to[start].any(axis=0))
+
+    def sustaining_classes(self, start: Bools) -> list[Bools]:
+        """The critical and supercritical classes that ``start`` leads to."""
+        sustaining = self.reached_from(start) & (self.growth > 1 - CRITICAL_MARGIN)
+        return list(np.unique((self.leads_to & self.leads_to.T)[sustaining], axis=0))
+
+
+def largest_fixed_point(step: Callable[[Floats], tuple[Floats, Floats]], support: Bools) -> Floats:
+    """The largest x = f(x) in the unit cube that is 0 outside ``support``.
+
+    ``step`` returns f(x) and its Jacobian. For an increasing, concave f, Newton's method from 1
+    falls monotonically to that root, and stays quick near criticality, where iteration crawls.
+    """
+    point = support.astype(float)
+    inside = np.ix_(support, support)
+    for _ in range(200):
+        value, jacobian = step(point)
+        change = np.linalg.solve(np.eye(support.sum()) - jacobian[inside], (value - point)[support])
+        point[support] += change
+        if np.all(change >= -1e-14 * point[support]):
+            break
+    return np.asarray(np.clip(point, 0, 1))
+
+
+def survival_probabilities(offspring: Offspring) -> Floats:
+    """For each type, the chance that one ancestor's line never dies out."""
+    structure = Structure.of(offspring.mean())
+    can_survive = structure.leads_to[:, structure.supercritical].any(axis=1)
+    return largest_fixed_point(offspring.any_marked, np.asarray(can_survive))
+
+
+def progeny_law(offspring: Offspring, ancestors: Ints) -> Floats:
+    """P(k descendants in all, ancestors not counted), for k = 0 to 19.
+
+    Cauchy's integral of the generating function on a circle of radius 1/2, by FFT. Aliasing is
+    below 2**-64, and rounding errors grow by 2**k, so every term is right to about 1e-10.
+    """
+    points, radius, terms = 64, 0.5, 20
+    circle = radius * np.exp(-2j * np.pi * np.arange(points // 2 + 1) / points)
+    by_ancestor: Complexes = np.zeros((len(circle), len(ancestors)), dtype=complex)
+    for _ in range(points):
+        previous, by_ancestor = by_ancestor, offspring.generating(circle[:, None] * by_ancestor)
+        if np.abs(by_ancestor - previous).max() < 1e-16:
+            break
+    coefficients = np.fft.irfft(np.prod(by_ancestor**ancestors, axis=1), points)
+    return np.clip(coefficients[:terms] / radius ** np.arange(terms), 0, 1)
+
+
+def progeny_cumulants(offspring: Offspring, ancestors: Ints) -> Floats:
+    """Of the number of descendants. Every type they can have must be subcritical.
+
+    A family is one person plus the children's families, so each order is linear in itself,
+    given the lower ones.
+    """
+    mean = offspring.mean()
+    reached = Structure.of(mean).reached_from(ancestors > 0)
+    ever_born = np.linalg.inv(np.eye(reached.sum()) - mean[np.ix_(reached, reached)])
+    family = np.zeros((len(mean), ORDERS))
+    family[reached, 0] = ever_born.sum(axis=1)
+    for order in range(1, ORDERS):
+        family[reached, order] = ever_born @ offspring.compound(family)[reached, order]
+    family[reached, 0] -= 1
+    return np.asarray(ancestors @ family)

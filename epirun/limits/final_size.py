@@ -1,0 +1,55 @@
+"""The final size of a large epidemic: its law of large numbers and central limit theorem.
+
+``rates[i, j]`` is n times the chance that one type-i case contacts one given type-j person.
+``shares`` and ``seeded`` are the susceptibles and the first cases of each type, divided by n.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epirun.arrays import Bools, Floats
+from epirun.limits.branching import largest_fixed_point
+
+
+@dataclass(frozen=True, eq=False)
+class FinalSize:
+    rates: Floats
+    shares: Floats
+    seeded: Floats
+    attack_rates: Floats
+
+    @classmethod
+    def solve(cls, rates: Floats, shares: Floats, seeded: Floats, affected: Bools) -> "FinalSize":
+        """The largest tau = 1 - exp(-(tau shares + seeded) rates), 0 outside ``affected``."""
+
+        def step(attack_rates: Floats) -> tuple[Floats, Floats]:
+            pressure = (attack_rates * shares + seeded) @ rates
+            return -np.expm1(-pressure), np.exp(-pressure)[:, None] * rates.T * shares
+
+        return cls(rates, shares, seeded, largest_fixed_point(step, affected))
+
+    @property
+    def infected(self) -> Floats:
+        """The infected of each type, divided by n."""
+        return self.shares * self.attack_rates
+
+    def covariance(self, rate_covariances: Floats, *, random_types: bool = False) -> Floats:
+        """The covariance matrix of the numbers infected by type, divided by n.
+
+        ``rate_covariances[i]`` is the covariance matrix of a type-i case's row of rates. With
+        ``random_types`` the numbers of susceptibles are multinomial. Nothing is divided by a
+        share, so a type may be empty.
+        """
+        cases = self.infected + self.seeded
+        affected = self.attack_rates > 0
+        # Not 1 - attack_rates, which rounds to 0 when R0 is large.
+        escaped = self.shares * np.exp(-cases @ self.rates) * affected
+        noise = np.diag(escaped * self.attack_rates)
+        noise += np.outer(escaped, escaped) * np.tensordot(cases, rate_covariances, axes=1)
+        if random_types:
+            noise += np.diag(self.infected * self.attack_rates)
+            noise -= np.outer(self.infected, self.infected)
+        feedback = self.rates * np.outer(affected, escaped)
+        amplified = np.linalg.inv(np.eye(len(cases)) - feedback)
+        return np.asarray(amplified.T @ noise @ amplified, dtype=np.float64)

@@ -1,0 +1,158 @@
+"""The course of a large epidemic in time, from the ages at which cases make their contacts.
+
+With x_j the share of type j infected by time t, the renewal equation is
+
+    -log(1 - x_j(t)) = sum over sources c of pressure[c, j] * E x_{kind of c}(t - age of c).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from epirun.arrays import Floats
+from epirun.laws.generation_interval import GenerationInterval
+from epirun.limits.branching import spectral_radius
+from epirun.limits.final_size import FinalSize
+
+_SEED, _HISTORY, _WINDOW = 1e-6, 12, 100
+"""Where the curve starts; and, in units of 1 / growth rate, its past and its longest stretch."""
+_FEWEST_POINTS = 1500
+
+
+class Source(NamedTuple):
+    kind: int
+    interval: GenerationInterval
+    means: Floats
+    """The mean number of its contacts with each type."""
+
+
+class Trajectory(NamedTuple):
+    """On a clock by which the share of all people infected starts like exp(growth rate * time)."""
+
+    times: Floats
+    infected: Floats
+    """By time and type."""
+    felt: Floats
+    """By time and source: the infected of its kind, delayed by its generation interval."""
+    was_coarsened: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Renewal:
+    sources: Sequence[Source]
+    final_size: FinalSize
+
+    @cached_property
+    def _kinds(self) -> Floats:
+        """A row for each source, with a 1 at its kind, unless the outbreak passes that kind by."""
+        affected = self.final_size.attack_rates > 0
+        return np.diag(1.0 * affected)[[source.kind for source in self.sources]]
+
+    @cached_property
+    def _means(self) -> Floats:
+        return np.array([source.means for source in self.sources])
+
+    @cached_property
+    def pressure(self) -> Floats:
+        shares = self.final_size.shares
+        return np.asarray((self._kinds @ shares)[:, None] * self._means / shares)
+
+    def discounted(self, rate: float) -> Floats:
+        """The mean matrix, with each contact weighted by exp(-rate age)."""
+        weights = np.array([source.interval.laplace(rate) for source in self.sources])
+        return np.asarray(self._kinds.T @ (weights[:, None] * self._means))
+
+    @cached_property
+    def growth_rate(self) -> float:
+        def surplus(log_rate: float) -> float:
+            return spectral_radius(self.discounted(np.exp(log_rate))) - 1
+
+        return float(np.exp(brentq(surplus, -100, 100, xtol=1e-13)))
+
+    @cached_property
+    def perron(self) -> tuple[Floats, Floats]:
+        """The mix of types among early cases, summing to 1, and each one's weight as a parent."""
+        matrix = self.discounted(self.growth_rate)
+        pairs = (np.linalg.eig(each) for each in (matrix.T, matrix))
+        left, right = (np.abs(vectors[:, values.real.argmax()]) for values, vectors in pairs)
+        return left / left.sum(), right
+
+    @cached_property
+    def settling_exponent(self) -> float:
+        """The early outbreak forgets its start like (its size) ** -this.
+
+        That is slow if generations stay in step, or if groups that seldom meet grow at like rates.
+        Either shows as a second root of the characteristic equation whose real part is near the
+        growth rate. Roots are sought where an eigenvalue, at rate + i frequency, comes nearest 1.
+        """
+        rate = self.growth_rate
+        decay = np.log(spectral_radius(self.discounted(rate * (1 - 1e-4)))) / 1e-4
+        generation = decay / rate
+        lags = generation / 100 * np.arange(2000)
+        weights = np.array([source.interval.weights(lags[1], len(lags)) for source in self.sources])
+        frequencies = np.arange(0, 8 * np.pi, 0.3) / generation
+        transforms = weights @ np.exp(-np.outer(lags, rate + 1j * frequencies))
+        values = np.linalg.eigvals(self._kinds.T @ (transforms.T[:, :, None] * self._means))
+        logs = np.log(values + 1e-100)
+        nearest = np.take_along_axis(logs, np.abs(logs).argsort(axis=1), axis=1)
+        distance = np.abs(nearest[:, 0])
+        dips = (distance[1:-1] < distance[:-2]) & (distance[1:-1] <= distance[2:])
+        gaps = -np.append(nearest[0, 1:], nearest[1:-1, 0][dips]).real
+        return float(max(gaps.min(initial=np.inf) / decay, 1e-3))
+
+    def solve(self, step: float) -> Trajectory:
+        """By the trapezoid rule, whose error is of order ``step``^2, in units of 1 / growth rate.
+
+        When a slow source drags on long after the main wave, the step is lengthened.
+        """
+        rate, kinds, pressure = self.growth_rate, self._kinds, self.pressure
+        h, known, size = step / rate, round(_HISTORY / step), round(_WINDOW / step)
+        seed = _SEED * self.perron[0] / self.final_size.shares
+        past = np.zeros((len(kinds), size))
+        past[:, :known] = np.outer(kinds @ seed, np.exp(step * np.arange(1 - known, 1)))
+        now, x, final = np.log(_SEED) / rate, seed, self.final_size.attack_rates
+        rows, coarsenings, identity = [], 0, np.eye(len(seed))
+        while True:
+            weights = np.array([source.interval.weights(h, size) for source in self.sources])
+            instant, backwards = kinds.T @ (weights[:, :1] * pressure), weights[:, :0:-1].copy()
+            for index in range(known, size):
+                delayed = np.einsum("cl,cl->c", past[:, :index], backwards[:, size - 1 - index :])
+                for _ in range(50):
+                    escaped = np.exp(-(load := delayed @ pressure + x @ instant))
+                    change = np.linalg.solve(identity - (instant * escaped).T, -np.expm1(-load) - x)
+                    x = x + change
+                    if np.abs(change).max() < 1e-4 * x.max():
+                        break
+                now, past[:, index] = now + h, kinds @ x
+                rows.append((now, x, delayed + weights[:, 0] * past[:, index]))
+                if np.all(kinds @ final - rows[-1][2] <= 1e-5 * final.max()) or coarsenings > 80:
+                    times, infected, felt = map(np.array, zip(*rows, strict=True))
+                    return Trajectory(times, infected, felt, was_coarsened=coarsenings > 0)
+            # By now the curve changes on the scale of the time gone by, so fewer points will do.
+            stride = 4 if size > _FEWEST_POINTS else 2
+            kept = past[:, ::-stride][:, ::-1]
+            known, size, h = kept.shape[1], 2 * kept.shape[1], stride * h
+            past, coarsenings = np.hstack([kept, 0 * kept]), coarsenings + 1
+
+    def attribution(self, trajectory: Trajectory) -> Floats:
+        """By source and type: the share of that type that the source infects."""
+        final = self.final_size.attack_rates
+        felt = np.vstack([0 * trajectory.felt[0], trajectory.felt, self._kinds @ final])
+        gained = np.diff(np.vstack([0 * final, trajectory.infected, final]), axis=0)
+        loads = np.diff(felt, axis=0)
+        total = loads @ self.pressure
+        per_load = np.divide(gained, total, out=np.zeros_like(total), where=total > 0)
+        return np.asarray(self.pressure * (loads.T @ per_load))
+
+    def caused(self, trajectory: Trajectory) -> Floats:
+        """By time and source: the share of all people that the source has infected."""
+        infected, loads = (
+            np.diff(each, axis=0, prepend=0) for each in (trajectory.infected, trajectory.felt)
+        )
+        total = loads @ self.pressure
+        per_load = np.divide(infected, total, out=np.zeros_like(total), where=total > 0)
+        return np.cumsum(loads * ((per_load * self.final_size.shares) @ self.pressure.T), axis=0)

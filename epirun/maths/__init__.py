@@ -1,1 +1,0 @@
-"""Mathematics that models share. Pure functions of arrays and a random generator."""

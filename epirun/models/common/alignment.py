@@ -1,0 +1,131 @@
+"""Compare paths with a limit curve, once each run's random delay is taken out.
+
+A run's clock is set to 0 at its ``align_time``, when a fixed share of people has been infected.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from epirun.arrays import Floats
+from epirun.models.common.large_population import Limits
+from epirun.models.predictions import Columns, Drawing, Line, Reference, Statistic, Variable
+
+ORIGIN = "align_time"
+TIME_LABEL = "time since alignment"
+ORIGIN_HELP = "With times: when a tenth of all people (or half the limit, if less) were infected."
+
+
+def level_share(limits: Limits) -> float:
+    return min(0.1, limits.attack_rate / 2) or 0.1
+
+
+def level_count(limits: Limits) -> int:
+    return math.ceil(round(level_share(limits) * limits.population.n, 6))
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    times: Floats
+    values: Mapping[str, Floats]
+    """By column, as a share of n."""
+    origin: float
+    """The time of alignment, on the clock on which the curves were given."""
+    error: float
+
+    @classmethod
+    def aligned(
+        cls,
+        times: Floats,
+        values: Mapping[str, Floats],
+        infected: Floats,
+        level: float,
+        error: float,
+    ) -> "Curves":
+        origin = float(np.interp(math.log(level), np.log(infected), times))
+        return cls(times - origin, values, origin, error)
+
+    def at(self, column: str, times: Floats | float) -> Floats:
+        return np.asarray(np.interp(times, self.times, self.values[column]))
+
+    def line(self, column: str, label: str, *, for_contrast: bool = False) -> Line:
+        return Line(label, self.times, self.values[column], for_contrast)
+
+    def landmarks(self, infected: Floats) -> list[float]:
+        """Round times at which the outbreak has gone 25%, 50% and 90% of its remaining way."""
+        start = np.interp(0, self.times, infected)
+        levels = start + np.array([0.25, 0.5, 0.9]) * (infected[-1] - start)
+        return [float(f"{time:.2g}") for time in np.interp(levels, infected, self.times)]
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    curves: Curves
+    times: Sequence[float]
+    n: int
+    rates: tuple[float, ...]
+
+    def variable(self, column: str, offset: float) -> Variable:
+        """The stored value nearest that time, carried the rest of the way along the limit curve.
+
+        A straight line between stored values would be biased wherever the curve bends.
+        """
+        times = np.array(self.times)
+        halfway = (times[1:] + times[:-1]) / 2
+
+        def value(columns: Columns) -> Floats:
+            origin = columns[ORIGIN]
+            nearest = np.searchsorted(halfway, origin + offset)
+            stored = np.take_along_axis(columns[column], nearest[:, None], axis=1)[:, 0]
+            change = self.curves.at(column, offset) - self.curves.at(
+                column, times[nearest] - origin
+            )
+            is_covered = (times[0] <= origin + offset) & (origin + offset <= times[-1])
+            return np.where(is_covered, stored + self.n * change, np.nan)
+
+        return Variable(f"{column}@+{offset:g}", value)
+
+    def means(
+        self,
+        columns: Sequence[str],
+        offsets: Sequence[float],
+        references: Callable[[Callable[[Curves], float]], Sequence[Reference]],
+    ) -> Iterator[Statistic]:
+        for column in columns:
+            for offset in offsets:
+                variable = self.variable(column, offset)
+                found = references(lambda at, c=column, u=offset: float(at.at(c, u)))  # type: ignore[misc]
+                yield self.mean(variable, offset, found)
+
+    def mean(self, variable: Variable, offset: float, references: Sequence[Reference]) -> Statistic:
+        name, scale = f"mean({variable.name})", (self.n, "n")
+        return Statistic(
+            name, (variable,), "major", *scale, references, rates=self.rates, after_origin=offset
+        )
+
+    def gap(self, columns: Sequence[str], source: str, untested: str) -> Statistic:
+        """A run's largest distance from the limit over all stored times, as a share of n."""
+
+        def largest(rows: Columns) -> Floats:
+            shifted = np.array(self.times) - rows[ORIGIN][:, None]
+            gaps = [np.abs(rows[name] / self.n - self.curves.at(name, shifted)) for name in columns]
+            return np.asarray(np.max(gaps, axis=(0, 2)))
+
+        variables, limit = (
+            (Variable("curve_gap", largest),),
+            Reference("limit", source, 0.0, untested),
+        )
+        return Statistic(
+            "mean(curve_gap)",
+            variables,
+            "major",
+            references=[limit],
+            headline=True,
+            size=1.0,
+            is_fitted=False,
+        )
+
+    def drawings(self, lines: Callable[[str], Sequence[Line]]) -> dict[str, Drawing]:
+        return {column: Drawing(self.n, "n", lines(column)) for column in self.curves.values}

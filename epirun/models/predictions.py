@@ -1,0 +1,248 @@
+"""The form in which a model states what its theorems predict."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epirun.arrays import Floats
+
+Columns = Mapping[str, NDArray[Any]]
+"""A row for each replicate. A path has a column for each time."""
+Given = Literal["all", "major"]
+Kind = Literal["exact", "limit", "finite_n", "bound", "claim", "none"]
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A number for each replicate. NaN marks a replicate for which it is not defined."""
+
+    name: str
+    compute: Callable[[Columns], NDArray[Any]] = field(compare=False)
+
+    @classmethod
+    def column(cls, name: str) -> "Variable":
+        return cls(name, lambda columns: columns[name])
+
+    @classmethod
+    def on_path(cls, name: str, times: Sequence[float], index: int) -> "Variable":
+        return cls(f"{name}@{times[index]:.6g}", lambda columns: columns[name][:, index])
+
+
+class TooSmall(str):
+    """A reason not to test a limit that a larger n would remove."""
+
+    least_n: float
+
+    def __new__(cls, reason: str, least_n: float = math.inf) -> Self:
+        made = super().__new__(cls, reason)
+        made.least_n = least_n
+        return made
+
+
+@dataclass(frozen=True)
+class Reference:
+    """One prediction for a statistic."""
+
+    kind: Kind
+    source: str
+    value: float | None
+    untested: str = ""
+    """Why this cell cannot test the value: the theorem's conditions are not met."""
+    mcse: float = 0.0
+    """The value's own error, if it was simulated."""
+    rounding: float = 0.0
+    """How far rounding to whole people moves the value. It is erratic in n, so fits remove it."""
+    for_contrast: Literal["", "print", "conjecture"] = ""
+    """A misprinted formula or an unproved one. Its rejection fails no check."""
+    side: Literal[-1, 0, 1] = 0
+    """For a bound: 1 if the statistic is at most the value, -1 if it is at least."""
+    slack: float = 0.0
+    """For a bound on a limit: how far beyond it the bias at this n may take the mean."""
+    is_users: bool = False
+    """A claim in the config, or a plug-in's formula."""
+    formula: str = ""
+    """A claim's value, as it was written."""
+    claims_every_n: bool = False
+
+    @property
+    def label(self) -> str:
+        """A claim with no label of its own goes by its formula."""
+        return self.formula if self.formula and self.source == "claim" else self.source
+
+    @property
+    def is_binding(self) -> bool:
+        """Whether it holds at this very n, so that no difference is small enough to excuse."""
+        return self.kind in ("exact", "bound") or self.claims_every_n
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """The mean of one variable, or the covariance of two, divided by ``divisor``."""
+
+    name: str
+    variables: tuple[Variable, ...]
+    given: Given = "all"
+    divisor: float = 1.0
+    scale: str = ""
+    """The divisor in words, such as "n"."""
+    references: Sequence[Reference] = ()
+    headline: bool = False
+    is_proportion: bool = False
+    """The variable is 0 or 1, so the test can be exact."""
+    size: float | None = None
+    """What the tolerance is a share of, where the predicted value is no guide."""
+    spread: float | None = None
+    """The standard deviation that one replicate adds to the estimate, rare outcomes included.
+    It is 0 where theory says only that there are no such outcomes."""
+    rates: tuple[float, ...] = ()
+    """In place of the theory's."""
+    is_fitted: bool = True
+    quantile: float | None = None
+    """The level, if the statistic is a quantile of its variable and not the mean."""
+    exponents: Sequence[Reference] | None = None
+    """If not None, its power of n is fitted, and compared with these."""
+    after_origin: float | None = None
+    """For a point on an aligned path: how long after the theory's ``time_origin`` it comes."""
+
+    @property
+    def hangs_on_threshold(self) -> bool:
+        """Whether it depends on which outbreaks count as major."""
+        return self.given == "major" or self.variables[0].name == "major"
+
+    @property
+    def limit(self) -> Reference | None:
+        """The model's own."""
+        return next((each for each in self.references if each.kind == "limit"), None)
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """The whole distribution of a variable with the values 0, 1, 2, ..."""
+
+    name: str
+    variable: Variable
+    probabilities: Floats
+    reference: Reference
+    given: Given = "all"
+    sample_size: float = math.inf
+    """The number of draws behind the probabilities, if they were simulated."""
+    least: int | None = None
+    """For a law of small counts, the count that the value 0 stands for."""
+
+    @classmethod
+    def binned(
+        cls, variable: Variable, edges: Floats, below: Floats, reference: Reference, **rest: Any
+    ) -> "Law":
+        """``below`` is the chance of a value up to each edge."""
+        bin_of = Variable(
+            variable.name, lambda rows: np.searchsorted(edges, variable.compute(rows))
+        )
+        chances = np.diff(below, prepend=0, append=1)
+        return cls(f"law({variable.name})", bin_of, chances, reference, **rest)
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """A theoretical curve, for figures."""
+
+    label: str
+    x: Floats
+    y: Floats
+    for_contrast: bool = False
+    band: tuple[Floats, Floats] | None = None
+    """The 10% and 90% quantiles, where the limit is random."""
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """How to draw a column: what to divide it by, and the theory to lay over it."""
+
+    divisor: float
+    scale: str
+    lines: Sequence[Line] = ()
+
+
+@dataclass(frozen=True)
+class Theory:
+    constants: Mapping[str, Reference]
+    """Values such as r0, which no column estimates."""
+    statistics: Sequence[Statistic]
+    laws: Sequence[Law] = ()
+    rates: tuple[float, ...] = (1.0,)
+    """Estimates approach their limits like n ** -rates[0]. Any others are further orders.
+    With none, a series in n does not approach the limit, and is not fitted."""
+    is_rate_known: bool = True
+    too_small: str = ""
+    """Why this n says nothing of any limit, even of a statistic that has no theory."""
+    largest_minor: float = 0.0
+    """The final size that a minor outbreak all but never passes."""
+    densities: Mapping[str, Drawing] = field(default_factory=dict)
+    """By outcome, where its limit is not the normal law of its mean and variance."""
+    curves: Mapping[str, Drawing] = field(default_factory=dict)
+    """By column of the paths."""
+    time_label: str = "time"
+    time_origin: str = ""
+    """The outcome from which each run's time is measured, to match the curves."""
+    remark: str = ""
+    """What a reader should know of this cell, such as its regime."""
+    exact: "ExactLaw | None" = None
+
+
+@dataclass(frozen=True, eq=False)
+class ExactLaw:
+    """Every possible outcome at this n, a row each, with its probability.
+
+    Each statistic that these columns determine gets an exact reference from it.
+    """
+
+    outcomes: Columns
+    probabilities: Floats
+    joint: Sequence[str]
+    """The whole-number columns whose joint distribution is tested."""
+    source: str
+    means: Mapping[str, float] = field(default_factory=dict)
+    """Of further columns, whose law is not known."""
+
+
+def covariances(
+    columns: Sequence[str],
+    given: Given,
+    n: int,
+    references: Callable[[int, int], Sequence[Reference]],
+    headlines: Sequence[str],
+) -> list[Statistic]:
+    """The variance of each column and the covariance of each pair, divided by n.
+
+    ``references(i, j)`` predicts columns i and j.
+    """
+    variances = [references(index, index) for index in range(len(columns))]
+    limits = [predicted[0].value if predicted else None for predicted in variances]
+    pairs = [(index, index) for index in range(len(columns))]
+    pairs += [(i, j) for i in range(len(columns)) for j in range(i + 1, len(columns))]
+
+    def statistic(i: int, j: int) -> Statistic:
+        first, second = limits[i], limits[j]
+        return Statistic(
+            f"var({columns[i]})" if i == j else f"cov({columns[i]},{columns[j]})",
+            (Variable.column(columns[i]), Variable.column(columns[j])),
+            given,
+            divisor=n,
+            scale="n",
+            references=variances[i] if i == j else references(i, j),
+            headline=i == j and columns[i] in headlines,
+            # A covariance can be near 0, so it is judged as a correlation.
+            size=abs(first * second) ** 0.5 if i != j and first and second else None,
+        )
+
+    return [statistic(i, j) for i, j in pairs]
+
+
+def spread_over(times: Sequence[float], most: int = 4) -> list[int]:
+    """The indices of a few positive times, evenly spread, at which paths are tested."""
+    positive = [index for index, time in enumerate(times) if time > 0]
+    picks = np.linspace(0, len(positive), min(most, len(positive)) + 1)[1:]
+    return [positive[round(pick) - 1] for pick in picks]

@@ -1,0 +1,1 @@
+"""A user's own simulator, as a model."""

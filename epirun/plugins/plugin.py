@@ -1,0 +1,247 @@
+"""A user's own model: one Python file, or an installed entry point, with a simulate function.
+
+The run's manifest keeps the model's columns and the values of its theory. So a run can be
+summarized, plotted and sent on without the code, and opening a run never executes anything.
+"""
+
+import sys
+import traceback
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field, fields, replace
+from functools import cache
+from importlib import import_module
+from importlib.metadata import entry_points
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from epirun.english import suggestion
+from epirun.errors import InputError, Invalid, RunError, is_for_lack_of_memory
+from epirun.fields.numbers import POSITIVE, exact_number, whole
+from epirun.fields.reader import inline
+from epirun.fields.section import to_plain
+from epirun.models.cell import Cell, describe
+from epirun.models.model import Model, Options, Outcomes
+from epirun.models.parameters import Parameters
+from epirun.models.predictions import Theory
+from epirun.models.registry import NAMES, get_model
+from epirun.plugins.fingerprints import fingerprint, first_fingerprints, package_digest
+from epirun.plugins.outcomes import KINDS, checked, kind_of, typed
+from epirun.plugins.signatures import Signature, keywords, parameters_class, signature_of
+from epirun.plugins.theory import theory_from
+from epirun.readers.text import read_text
+
+ENTRY_POINTS = "epirun.models"
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What is stored of a plug-in."""
+
+    name: str
+    file: str
+    title: str
+    version: str
+    signature: Signature
+    has_time: bool
+    batch: int
+    rate: float
+    columns: dict[str, str] = field(default_factory=dict)
+    paths: dict[str, str] = field(default_factory=dict)
+    values: dict[str, dict[str, dict[str, float]]] = field(default_factory=dict)
+    """By cell, kind of reference, and statistic."""
+    has_rate: bool = False
+    """Whether RATE was declared. A run that does not say so has a rate of 1 if it was not."""
+
+
+@cache
+def _module(file: str, code: str) -> ModuleType:
+    """The code travels as text, so that workers need no shared disk. With none, it is installed."""
+    if not code:
+        return import_module(file)
+    name = f"epirun_plugin_{len(sys.modules)}"
+    module = sys.modules[name] = ModuleType(name)
+    module.__file__ = file
+    exec(compile(code, file, "exec"), module.__dict__)
+    return module
+
+
+@cache
+def _installed_text(name: str) -> str:
+    """Read once, like the module itself: a later edit changes nothing that this process runs."""
+    return Path(import_module(name).__file__ or "").read_text(encoding="utf-8-sig")
+
+
+@cache
+def _installed_code(name: str) -> str:
+    """What must be the same wherever an installed plug-in runs."""
+    module = import_module(name)
+    declared = getattr(module, "VERSION", None)
+    return str(declared or f"{fingerprint(_installed_text(name))}-{package_digest(module)}")
+
+
+@contextmanager
+def _reported(file: str, doing: str, kind: type[Exception] = RunError) -> Iterator[None]:
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [f":{frame.lineno}" for frame in frames if frame.filename == file][-1:]
+        cause = str(error) if isinstance(error, Invalid) else f"{type(error).__name__}: {error}"
+        if is_for_lack_of_memory(error):
+            cause += "\n  Memory is short, which may be why. See 'ulimit -v'."
+        raise kind(f"{file}{''.join(lines)}: {doing}: {cause}") from error
+
+
+class Plugin(Model[Parameters]):
+    def __init__(self, facts: Facts, code: str | None = None, installed: str = "") -> None:
+        """``installed`` names the code that the client has, if the code does not travel."""
+        self.facts, self._code, self._installed = facts, code, installed
+        self.title, self.source, self.version = facts.title, facts.file, facts.version
+        self.has_time, self.parameters = facts.has_time, parameters_class(facts.signature)
+        self.column_help, self.theorems = {}, {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Plugin, (replace(self.facts, values={}), self._code, self._installed)
+
+    @classmethod
+    def load(cls, file: str, code: str, name: str) -> "Plugin":
+        with _reported(file, "it cannot be loaded", InputError):
+            module = _module(file, code)
+            if not callable(getattr(module, "simulate", None)):
+                raise Invalid("it has no simulate.", "Add 'def simulate(rng, replicates, n, ...)'.")
+            signature, has_time = signature_of(module.simulate)
+            text = code or _installed_text(file)
+            facts = Facts(
+                str(getattr(module, "NAME", name)),
+                file,
+                (module.__doc__ or "Your own model").strip().split("\n")[0],
+                str(getattr(module, "VERSION", None) or fingerprint(text)),
+                signature,
+                has_time,
+                whole(1, 1 << 15).at("BATCH", getattr(module, "BATCH", 256)),
+                POSITIVE.at("RATE", getattr(module, "RATE", 1)),
+                has_rate=hasattr(module, "RATE"),
+            )
+            return cls(facts, code, "" if code else _installed_code(file))
+
+    @classmethod
+    def stored(cls, plain: dict[str, Any]) -> "Plugin":
+        known = {each.name: plain[each.name] for each in fields(Facts) if each.name in plain}
+        return cls(Facts(**known | {"signature": tuple(map(tuple, plain["signature"]))}))
+
+    def to_store(self) -> dict[str, Any]:
+        """An optional key is left out while it has its default, as in older manifests."""
+        plain = asdict(self.facts)
+        return {key: value for key, value in plain.items() if key != "has_rate" or value}
+
+    def is_later_name_for(self, stored: "Plugin") -> bool:
+        """Whether the stored version is this same code, under the fingerprint of epirun 0.1.0."""
+        text = self._code or _installed_text(self.facts.file)
+        return self.version == fingerprint(text) and stored.version in first_fingerprints(
+            text, stored.facts.rate
+        )
+
+    def tried_on(self, cells: Sequence[Cell]) -> "Plugin":
+        """Learn its columns from a few replicates, and its theory for every cell."""
+        first, module = cells[0], _module(self.facts.file, self._code or "")
+        with _reported(self.facts.file, f"simulate failed in the cell {first.description}"):
+            found = self._call(first.parameters, first.options, 3, np.random.default_rng(0))
+        kinds = [
+            {name: kind_of(values) for name, values in each.items()}
+            for each in (found.final, found.paths)
+        ]
+        facts = replace(self.facts, columns=kinds[0], paths=kinds[1], values={})
+        tried = Plugin(facts, self._code, self._installed)
+        for cell in cells:
+            values = tried.facts.values[_cell_key(cell.parameters)] = {}
+            for kind, function in (("limit", "theory"), ("exact", "exact")):
+                with _reported(
+                    self.facts.file, f"{function} failed in the cell {cell.description}"
+                ):
+                    if predict := getattr(module, function, None):
+                        given = predict(**keywords(predict, dict(cell.parameters))) or {}
+                        values[kind] = {
+                            str(k): float(exact_number(float(v))) for k, v in given.items()
+                        }
+                        tried.theory(cell.parameters, cell.options)
+        return tried
+
+    def columns(self, parameters: Parameters, options: Options) -> dict[str, type]:
+        return {name: KINDS[kind] for name, kind in self.facts.columns.items()}
+
+    def path_columns(self, parameters: Parameters) -> dict[str, type]:
+        return {name: KINDS[kind] for name, kind in self.facts.paths.items()}
+
+    def seconds_per_replicate(self, parameters: Parameters, options: Options) -> float:
+        if options.method != "auto":
+            raise Invalid("a plug-in has only one method.", "Remove 'method' from the config.")
+        return 0.999 / self.facts.batch
+
+    def simulate(
+        self, parameters: Parameters, options: Options, replicates: int, rng: np.random.Generator
+    ) -> Outcomes:
+        self._check_installed()
+        with _reported(self.facts.file, f"simulate failed in the cell {_cell_key(parameters)}"):
+            found = self._call(parameters, options, replicates, rng)
+            return Outcomes(
+                typed(found.final, self.facts.columns), typed(found.paths, self.facts.paths)
+            )
+
+    def _check_installed(self) -> None:
+        if not self._installed:
+            return
+        with _reported(self.facts.file, "a worker cannot load it"):
+            found = _installed_code(self.facts.file)
+        if found != self._installed:
+            raise RunError(
+                f"A worker has other code for {self.facts.file} (version {found}, not "
+                f"{self._installed}), so its rows may differ.\n"
+                "  Install the same package everywhere, and restart the workers."
+            )
+
+    def _call(
+        self, parameters: Parameters, options: Options, replicates: int, rng: np.random.Generator
+    ) -> Outcomes:
+        times = {"times": np.array(options.times)} if self.has_time else {}
+        module = _module(self.facts.file, self._code or "")
+        result = module.simulate(rng, replicates, **dict(parameters), **times)
+        return checked(result, parameters, options, replicates)
+
+    def theory(self, parameters: Parameters, options: Options) -> Theory:
+        facts = self.facts
+        values = facts.values.get(_cell_key(parameters), {})
+        rate = facts.rate if facts.has_rate or facts.rate != 1 else None
+        return theory_from(values, Path(facts.file).name, [*facts.columns], parameters.n, rate)
+
+
+def _cell_key(parameters: Parameters) -> str:
+    return describe({key: inline(value) for key, value in to_plain(parameters).items()})
+
+
+def from_file(path: str | Path) -> Plugin:
+    try:
+        return Plugin.load(str(path), read_text(Path(path)) + "\n", Path(path).stem)
+    except Invalid as invalid:
+        raise InputError(str(invalid)) from None
+
+
+def find_model(name: str, plugins: Sequence[Plugin] = ()) -> Model[Any]:
+    """Only a file that was passed in, or an installed package, is ever run: never a mere name."""
+    given = {plugin.facts.name: plugin for plugin in plugins}
+    if name in given:
+        return given[name]
+    if name in NAMES:
+        return get_model(name)
+    installed = installed_models()
+    if name in installed:
+        return Plugin.load(installed[name], "", name)
+    hint = suggestion(name, [*NAMES, *given, *installed])
+    raise Invalid(f"'{name}' is not a known model.", f"{hint}\n  For your own, add --plugin FILE.")
+
+
+def installed_models() -> dict[str, str]:
+    return {point.name: point.module for point in entry_points(group=ENTRY_POINTS)}

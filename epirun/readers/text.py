@@ -1,0 +1,83 @@
+"""Read a user's file, however it was named and saved."""
+
+import codecs
+import os
+import re
+import unicodedata
+from pathlib import Path
+
+from epirun.english import suggestion
+from epirun.errors import InputError, Invalid
+
+MOST_BYTES = 5 * 10**6
+
+# UTF-32 comes first, as its little-endian mark begins with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+def user_path(given: object, meaning: str) -> Path:
+    """``~`` is the home folder, as in a shell, unless something really has that name."""
+    name = os.fspath(given) if isinstance(given, os.PathLike) else given
+    if not isinstance(name, str):
+        raise InputError(f"{meaning} is {given!r}.\n  Give a path.")
+    try:
+        is_valid = b"\0" not in os.fsencode(name)
+    except UnicodeEncodeError:
+        is_valid = False
+    if not is_valid:
+        raise InputError(f"{meaning} is {name!r}, which no file can be called.\n  Check the name.")
+    return Path(name if os.path.lexists(name) else os.path.expanduser(name))  # noqa: PTH111 (never raises)
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MOST_BYTES + 1)
+    except FileNotFoundError:
+        raise Invalid(f"there is no file {path}.", _alternatives(path)) from None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise Invalid(f"{path} cannot be read: {cause}.", "Give a readable file.") from None
+    if len(content) > MOST_BYTES:
+        raise Invalid(
+            f"{path} is over {MOST_BYTES // 10**6} MB.", "Check that it is the right file."
+        )
+    return content
+
+
+def _alternatives(path: Path) -> str:
+    alike = [other.name for other in sorted(path.parent.glob("*")) if other.suffix == path.suffix]
+    return suggestion(path.name, alike) if alike else "Check its name and folder."
+
+
+def read_text(path: Path) -> str:
+    """The text, with Unix line ends and plain spaces."""
+    content = read_bytes(path)
+    try:
+        text = _decoded(content)
+    except UnicodeDecodeError:
+        text = "\0"
+    text = text.removesuffix("\x1a")
+    if re.search("[\0-\x08\x0e-\x1f]", text):
+        raise Invalid(f"{path} is not a text file.", "Save it as plain text, in UTF-8.")
+    text = re.sub("\r+\n|\r", "\n", text)
+    text = re.sub("[\xa0\u2007\u2009\u202f]", " ", re.sub("[\ufeff\u200b]", "", text))
+    return unicodedata.normalize("NFC", text)
+
+
+def _decoded(content: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return content.decode(encoding)
+    if b"\0" in content[:2]:
+        return content.decode("utf-16-be" if content[0] == 0 else "utf-16-le")
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")

@@ -1,0 +1,116 @@
+"""A cell's theory, with the spreads that it implies, and the exact law where that is cheap."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from epirun.config.claims import cell_theory, major_threshold
+from epirun.config.experiment import Experiment
+from epirun.errors import InputError, Invalid
+from epirun.models.cell import Cell
+from epirun.models.predictions import Columns, ExactLaw, Law, Reference, Statistic, Theory, Variable
+from epirun.plugins.plugin import Plugin
+from epirun.summary.estimates.moments import Tally
+
+_SECONDS_FOR_A_CELL, _SECONDS_FOR_A_RUN = 3.0, 60.0
+_TOO_RARE = 1e-12
+
+
+def predictions(experiment: Experiment, cell: Cell) -> Theory:
+    model = experiment.model
+    theory = theory_with_spreads(experiment, cell)
+    seconds = min(_SECONDS_FOR_A_CELL, _SECONDS_FOR_A_RUN / len(experiment.cells))
+    exact = model.exact_law(cell.parameters, seconds)
+    if exact is None:
+        return theory
+    if "final_size" in exact.outcomes:
+        exact = replace(exact, outcomes=classifier(experiment, cell, theory)(exact.outcomes))
+    known = [statistic for statistic in theory.statistics if _is_determined(statistic, exact)]
+    tally = Tally(known)
+    tally.add(exact.outcomes, exact.probabilities)
+
+    def with_exact(statistic: Statistic) -> Statistic:
+        column = statistic.variables[0].name
+        if statistic.name == f"mean({column})" and column in exact.means:
+            reference = Reference("exact", exact.source, exact.means[column] / statistic.divisor)
+        elif _is_determined(statistic, exact) and tally.moments(statistic).count > _TOO_RARE:
+            moments = tally.moments(statistic)
+            reference = Reference("exact", exact.source, moments.mean)
+            statistic = replace(statistic, spread=moments.sd)
+        else:
+            return statistic
+        return replace(statistic, references=[*statistic.references, reference])
+
+    statistics = [with_exact(statistic) for statistic in theory.statistics]
+    return replace(
+        theory, statistics=statistics, laws=[*theory.laws, _joint_law(exact)], exact=exact
+    )
+
+
+def theory_with_spreads(experiment: Experiment, cell: Cell) -> Theory:
+    """A predicted variance gives the spread of a mean.
+
+    The built-in models leave out each n at which major outbreaks can be of several kinds. So
+    there, a statistic over major outbreaks has no rare outcomes but those that its variance shows.
+    """
+    theory, is_plugin = cell_theory(experiment, cell), isinstance(experiment.model, Plugin)
+    variances = {
+        (each.given, each.variables[0]): abs(reference.value) * each.divisor
+        for each in theory.statistics
+        if each.variables[1:] == each.variables[:1]
+        for reference in each.references
+        if reference.kind in ("limit", "exact") and reference.value and not reference.untested
+    }
+
+    def with_spread(statistic: Statistic) -> Statistic:
+        key, is_mean = (statistic.given, statistic.variables[0]), len(statistic.variables) == 1
+        if is_mean and key in variances:
+            return replace(statistic, spread=math.sqrt(variances[key]) / statistic.divisor)
+        is_steady = statistic.given == "major" and not (is_plugin or theory.too_small)
+        return replace(statistic, spread=statistic.spread or 0.0) if is_steady else statistic
+
+    return replace(theory, statistics=list(map(with_spread, theory.statistics)))
+
+
+def classifier(experiment: Experiment, cell: Cell, theory: Theory) -> Callable[[Columns], Columns]:
+    """A function that sets ``major`` by the user's own threshold, if there is one."""
+    try:
+        threshold = major_threshold(experiment, cell, theory)
+    except Invalid as invalid:
+        raise InputError(f"major_above, in the cell {cell.description}: {invalid}") from None
+    if threshold is None:
+        return lambda columns: columns
+    return lambda columns: {**columns, "major": columns["final_size"] > threshold}
+
+
+def _is_determined(statistic: Statistic, exact: ExactLaw) -> bool:
+    if statistic.quantile is not None:
+        return False
+    one_row = {name: values[:1] for name, values in exact.outcomes.items()}
+    try:
+        for variable in statistic.variables:
+            variable.compute(one_row)
+    except KeyError:
+        return False
+    return True
+
+
+def _joint_law(exact: ExactLaw) -> Law:
+    """Outcomes are numbered by their total, so that bins pooled for the test stay alike."""
+    names = list(exact.joint)
+    possible = np.stack([exact.outcomes[name] for name in names])
+    shape = tuple(possible.max(axis=1) + 1)
+    order = np.argsort(possible.sum(axis=0), kind="stable")
+    numbers = np.full(shape, -1)
+    numbers[tuple(possible[:, order])] = np.arange(len(order))
+
+    def number(columns: Columns) -> np.ndarray:
+        seen = np.stack([columns[name] for name in names])
+        inside = ((seen >= 0) & (seen < np.array(shape)[:, None])).all(axis=0)
+        return np.where(inside, numbers[tuple(seen * inside)], -1)
+
+    name = f"law({','.join(names)})"
+    reference = Reference("exact", exact.source, 0.0)
+    return Law(name, Variable(name, number), exact.probabilities[order], reference)

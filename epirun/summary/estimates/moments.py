@@ -1,0 +1,138 @@
+"""Running sums from which a statistic and its error follow, without keeping the rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import comb, sqrt
+
+import numpy as np
+
+from epirun.arrays import Floats
+from epirun.models.predictions import Columns, Given, Law, Statistic, Variable
+
+_POWERS = 4
+_BINOMIALS = np.array([[comb(a, k) for k in range(_POWERS)] for a in range(_POWERS)])
+_DROPS = np.maximum(np.subtract.outer(np.arange(_POWERS), np.arange(_POWERS)), 0)
+# Small enough for the powers of every variable to stay in the processor's cache.
+_ROWS_AT_ONCE = 1 << 13
+_Key = tuple[Given, Variable, Variable]
+
+
+@dataclass(frozen=True)
+class Moments:
+    """A statistic as the mean of one term for each replicate."""
+
+    count: float
+    mean: float
+    sd: float
+    skewness: float
+    is_whole: bool = False
+    """Whether its variables are counts."""
+    at_zero: float = 0.0
+    """How far from the mean the term would be, for a replicate whose variables are all 0."""
+
+
+class Tally:
+    """One cell's sums of x**a * y**b, for a and b up to 3, and its histograms.
+
+    Each variable is first shifted by an early mean. Otherwise the powers of counts near 1e12
+    would lose all of their spread to rounding.
+    """
+
+    def __init__(self, statistics: Sequence[Statistic], laws: Sequence[Law] = ()) -> None:
+        self.rows = 0
+        self._sums = {_key(statistic): np.zeros((_POWERS, _POWERS)) for statistic in statistics}
+        self._values: dict[tuple[Given, Variable], list[Floats]] = {
+            (each.given, each.variables[0]): [] for each in statistics if each.quantile is not None
+        }
+        self._shifts: dict[tuple[Given, Variable], float] = {}
+        self._counts: set[Variable] = set()
+        self.histograms = {law: np.zeros(len(law.probabilities) + 1, np.int64) for law in laws}
+        """The last bin counts values that the law does not have."""
+
+    def add(self, columns: Columns, weights: Floats | None = None) -> None:
+        length = len(next(iter(columns.values())))
+        self.rows += length
+        for law, histogram in self.histograms.items():
+            values = np.asarray(law.variable.compute(columns), dtype=np.int64)
+            values = values if law.given == "all" else values[columns[law.given]]
+            beyond = len(histogram) - 1
+            histogram += np.bincount(np.clip(values, -1, beyond) % len(histogram), None, beyond + 1)
+        for (given, variable), pieces in self._values.items():
+            seen = np.array(variable.compute(columns), dtype=float)
+            pieces.append(seen if given == "all" else seen[columns[given]])
+        step = _ROWS_AT_ONCE if weights is None else length
+        for start in range(0, length, step):
+            self._add_sums({k: v[start : start + step] for k, v in columns.items()}, weights)
+
+    def _add_sums(self, columns: Columns, weights: Floats | None) -> None:
+        kept: dict[Given, slice | np.ndarray] = {"all": slice(None)}
+        powers: dict[tuple[Given, Variable], Floats] = {}
+        for (given, x, y), sums in self._sums.items():
+            if given not in kept:
+                kept[given] = np.flatnonzero(columns[given])
+            chances = None if weights is None else weights[kept[given]]
+            for variable in (x, y):
+                if (given, variable) not in powers:
+                    seen = variable.compute(columns)[kept[given]]
+                    if seen.dtype.kind != "f":
+                        self._counts.add(variable)
+                    values = np.asarray(seen, dtype=float)
+                    powers[given, variable] = self._powers((given, variable), values, chances)
+            left = powers[given, x] if chances is None else powers[given, x] * chances
+            sums += left @ powers[given, y].T
+
+    def _powers(
+        self, key: tuple[Given, Variable], values: Floats, weights: Floats | None
+    ) -> Floats:
+        """A column for each replicate. It is all zeros where the value is missing."""
+        present = ~np.isnan(values)
+        if key not in self._shifts and present.any():
+            mean = np.average(
+                values[present], weights=None if weights is None else weights[present]
+            )
+            # A value that occurs, so that a constant leaves sums of exactly 0.
+            self._shifts[key] = float(values[np.nanargmin(np.abs(values - mean))])
+        powers = np.empty((_POWERS, len(values)))
+        powers[0] = present
+        np.subtract(values, self._shifts.get(key, 0.0), out=powers[1])
+        if not present.all():
+            powers[1, ~present] = 0
+        np.multiply(powers[1], powers[1], out=powers[2])
+        np.multiply(powers[2], powers[1], out=powers[3])
+        return powers
+
+    def ordered(self, statistic: Statistic) -> Floats:
+        """Every value, for a quantile. Only quantiles keep a column in memory."""
+        pieces = self._values[statistic.given, statistic.variables[0]]
+        values = np.concatenate([np.zeros(0), *pieces])
+        pieces[:] = [np.sort(values[~np.isnan(values)])]
+        return pieces[0]
+
+    def moments(self, statistic: Statistic) -> Moments:
+        """In the statistic's own scale. A covariance is not yet corrected for its bias."""
+        given, x, y = key = _key(statistic)
+        count = float(self._sums[key][0, 0])
+        if not count:
+            return Moments(0, 0, 0, 0)
+        raw = self._sums[key] / count
+        central = _centring(raw[1, 0]) @ raw @ _centring(raw[0, 1]).T
+        mean = at_zero = self._shifts[given, x] + raw[1, 0]
+        if len(statistic.variables) == 1:
+            variance, third = central[2, 0], central[3, 0]
+        else:
+            mean, at_zero = central[1, 1], mean * (self._shifts[given, y] + raw[0, 1])
+            variance = central[2, 2] - mean**2
+            third = central[3, 3] - 3 * mean * central[2, 2] + 2 * mean**3
+        sd = sqrt(max(variance, 0))
+        skewness = float(third / sd**3) if sd**3 else 0.0
+        mean, sd, at_zero = (float(each / statistic.divisor) for each in (mean, sd, abs(at_zero)))
+        return Moments(count, mean, sd, skewness, {x, y} <= self._counts, at_zero)
+
+
+def _key(statistic: Statistic) -> _Key:
+    return statistic.given, statistic.variables[0], statistic.variables[-1]
+
+
+def _centring(mean: float) -> Floats:
+    """The matrix that turns the powers of x into those of x - mean."""
+    return np.asarray(_BINOMIALS * (-mean) ** _DROPS)

@@ -1,0 +1,90 @@
+"""The public columns of the comparisons and the fits."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from epirun.summary.formats.export import Table
+from epirun.summary.run_summary import RunSummary
+from epirun.summary.verdicts.comparisons import Comparison
+from epirun.summary.verdicts.fits import Fit
+
+
+def _columns(listing: str, *, whole: str, real: str) -> dict[str, type]:
+    kinds: dict[str, type] = dict.fromkeys(listing.split(), str)
+    return kinds | dict.fromkeys(whole.split(), int) | dict.fromkeys(real.split(), float)
+
+
+_COMPARISON_COLUMNS = _columns(
+    "run cell parameters statistic given replicates estimate mcse ci_low ci_high reference theory"
+    " z verdict source scale p_value note",
+    whole="replicates",
+    real="estimate mcse ci_low ci_high theory z p_value",
+)
+_FIT_COLUMNS = _columns(
+    "run parameters statistic given reference extrapolated mcse theory z n_within_tolerance"
+    " verdict source scale note ci_low ci_high within",
+    whole="n_within_tolerance",
+    real="extrapolated mcse theory z ci_low ci_high within",
+)
+
+
+def comparison_table(runs: Sequence[RunSummary]) -> Table:
+    def values(run: RunSummary, row: Comparison) -> dict[str, Any]:
+        return _shared(run, row) | {
+            "cell": row.cell.id,
+            "parameters": row.cell.description,
+            "replicates": row.estimate.replicates,
+            "estimate": row.estimate.value,
+            "mcse": row.estimate.mcse,
+            "ci_low": row.estimate.ci_low,
+            "ci_high": row.estimate.ci_high,
+            "z": row.test.z,
+            "verdict": row.verdict,
+            "p_value": row.test.p_value,
+            "note": row.test.untested,
+        }
+
+    return _table(
+        _COMPARISON_COLUMNS, [values(run, row) for run in runs for row in run.comparisons]
+    )
+
+
+def fit_table(runs: Sequence[RunSummary]) -> Table:
+    def values(run: RunSummary, fit: Fit) -> dict[str, Any]:
+        return _shared(run, fit.last) | {
+            "parameters": fit.description,
+            "extrapolated": fit.extrapolated,
+            "mcse": fit.mcse,
+            "z": fit.z,
+            "n_within_tolerance": fit.n_within_tolerance,
+            "verdict": fit.verdict,
+            "note": run.note(fit),
+            "ci_low": fit.interval[0],
+            "ci_high": fit.interval[1],
+            "within": None if fit.last.reference.value is None else fit.distance.most,
+        }
+
+    return _table(_FIT_COLUMNS, [values(run, fit) for run in runs for fit in run.fits])
+
+
+def _shared(run: RunSummary, row: Comparison) -> dict[str, Any]:
+    return {
+        "run": run.name,
+        "statistic": row.statistic.name,
+        "given": row.statistic.given,
+        "scale": row.statistic.scale,
+        "reference": row.reference.kind,
+        "theory": row.reference.value,
+        "source": row.reference.source,
+    }
+
+
+def _table(columns: dict[str, type], rows: Sequence[dict[str, Any]]) -> Table:
+    def plain(value: Any) -> Any:
+        """JSON has no infinity, and pandas should not see subclasses."""
+        if isinstance(value, float):
+            return float(value) if math.isfinite(value) else None
+        return str(value) if isinstance(value, str) else value
+
+    return Table(columns, [{key: plain(row[key]) for key in columns} for row in rows])

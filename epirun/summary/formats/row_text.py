@@ -1,0 +1,130 @@
+"""The words and rounded numbers in which the terminal and the report state results."""
+
+import math
+from collections.abc import Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
+
+from epirun.english import bracketed, counted, population
+from epirun.models.predictions import Reference, Statistic
+from epirun.summary.run_summary import RunSummary
+from epirun.summary.verdicts.comparisons import Comparison, Distance
+from epirun.summary.verdicts.fits import Fit
+
+COMPARISON_HEADER = ("statistic", "estimate", "mcse", "theory", "kind", "z", "verdict")
+FIT_HEADER = ("statistic", "fitted", "theory")
+
+
+def comparison_cells(row: Comparison) -> list[str]:
+    """All but the verdict."""
+    found, reference = row.estimate, row.reference
+    numbers = [
+        _digits(found.value, found.mcse),
+        _error(found.mcse),
+        _digits(reference.value, found.mcse),
+    ]
+    label = statistic_label(row.statistic) + _claim_label(reference)
+    return [label, *numbers, reference_label(reference), _z(row.test.z)]
+
+
+def fit_cells(fit: Fit) -> list[str]:
+    """The label, the fitted value and the reference."""
+    limit, error = fit.extrapolated, fit.mcse
+    reference = fit.last.reference
+    label = statistic_label(fit.last.statistic)
+    label += " print" if reference.for_contrast == "print" else _claim_label(reference)
+    return [label, _digits(limit, error), _digits(reference.value, error)]
+
+
+def _claim_label(reference: Reference) -> str:
+    is_named = reference.kind == "claim" and reference.for_contrast != "print"
+    return f" ({reference.label[:30]})" if is_named else ""
+
+
+def usable_from(fit: Fit) -> str:
+    return "" if fit.n_within_tolerance is None else population(fit.n_within_tolerance)
+
+
+def bound(fit: Fit) -> str:
+    """What the bracket shows of the reference, if anything."""
+    distance = fit.distance
+    if fit.verdict in ("contradicts", "close"):
+        return off_by(distance)
+    has_bound = fit.last.reference.value is not None and distance.most < 10
+    return within(distance) if has_bound else ""
+
+
+def within(distance: Distance) -> str:
+    most = max(distance.most, 1e-5)
+    return f"within {_amount(most, distance, ROUND_CEILING, 1 if most < 1e-3 else 2)}"
+
+
+def off_by(distance: Distance) -> str:
+    least = _amount(distance.least, distance, ROUND_FLOOR)
+    if math.isinf(distance.most):
+        return f"off by over {least}"
+    nearest = {_amount(end, distance, ROUND_HALF_EVEN) for end in (distance.least, distance.most)}
+    if len(nearest) == 1:
+        return f"off by {nearest.pop()}"
+    return f"off by {least} to {_amount(distance.most, distance, ROUND_CEILING)}"
+
+
+def _amount(share: float, distance: Distance, rounding: str, digits: int = 2) -> str:
+    """Ends are rounded outwards, so that the words stay true."""
+    value, unit = (share, "") if distance.is_absolute else (100 * share, "%")
+    rounded = Context(3 if 10 <= value < 1000 else digits, rounding).create_decimal(f"{value:.9g}")
+    return f"{rounded.normalize():,f}{unit}"
+
+
+def assumption(fits: Sequence[Fit]) -> str:
+    floors = [fit.series.floor for fit in fits if fit.series and fit.series.floor]
+    if not floors:
+        return ""
+    slowest, fastest = (f"n^-{floor:.2g}" for floor in (min(floors), max(floors)))
+    pace = slowest if slowest == fastest else f"{fastest} (for some, {slowest})"
+    return f"Bounds are at 95%, if the bias shrinks at least as fast as {pace}."
+
+
+def size_of(run: RunSummary) -> str:
+    stored = sum(result.tally.rows for result in run.cells)
+    cells, seed = counted(len(run.cells), "cell"), run.run.manifest.seed
+    return f"{cells}, {counted(stored, 'replicate')}, seed {seed}"
+
+
+def statistic_label(statistic: Statistic) -> str:
+    scale = bracketed(statistic.scale)
+    name = statistic.name
+    if len(name) > 40 and name.startswith("law("):
+        name = "law(final sizes)"
+    return name + (f"/{scale}" if scale else "") + ("*" if statistic.given == "major" else "")
+
+
+def reference_label(reference: Reference) -> str:
+    name = reference.for_contrast[:5].replace("conje", "conj.") or reference.kind
+    return {1: "<= ", 0: "", -1: ">= "}[reference.side] + name
+
+
+def _digits(value: float | None, error: float | None) -> str:
+    """As many digits as the error supports, and at least three."""
+    if value is None:
+        return "-"
+    if error and abs(value) < min(error, 1e-4):
+        return "0"
+    if not error or not 1e-4 <= abs(value) < 1e7:
+        return f"{value:.4g}"
+    finest = min(math.floor(math.log10(error)) - 1, math.floor(math.log10(abs(value))) - 2)
+    places = min(-finest, 7 - len(str(int(abs(value)))))
+    return f"{value:.{max(places, 0)}f}"
+
+
+def _error(error: float | None) -> str:
+    if not error:
+        return "-" if error is None else "0"
+    return f"{error:.1e}".replace("e-0", "e-") if error < 1e-4 else _digits(error, error)
+
+
+def _z(z: float | None) -> str:
+    return "-" if z is None else f"{z:z.1f}" if abs(z) < 100 else ">99" if z > 0 else "<-99"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%"

@@ -1,0 +1,65 @@
+"""One run's comparisons, fits and claims, as every format sees them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from epirun.english import listed, population
+from epirun.store.load import Run
+from epirun.summary.estimates.cell_tally import CellTally
+from epirun.summary.verdicts.advice import Adviser
+from epirun.summary.verdicts.comparisons import Comparison, Tolerance, compare
+from epirun.summary.verdicts.findings import Finding, findings
+from epirun.summary.verdicts.fits import Fit
+from epirun.summary.verdicts.series import fit_all
+
+
+@dataclass(frozen=True, eq=False)
+class RunSummary:
+    name: str
+    run: Run
+    cells: Sequence[CellTally]
+    comparisons: Sequence[Comparison]
+    fits: Sequence[Fit]
+    tolerance: Tolerance
+
+    @classmethod
+    def of(
+        cls, name: str, run: Run, cells: Sequence[CellTally], tolerance: Tolerance
+    ) -> "RunSummary":
+        comparisons = compare(cells, tolerance.share)
+        return cls(name, run, cells, comparisons, fit_all(cells, comparisons, tolerance), tolerance)
+
+    @cached_property
+    def adviser(self) -> Adviser:
+        return Adviser(self.cells, self.tolerance.share)
+
+    @cached_property
+    def findings(self) -> Sequence[Sequence[Finding]]:
+        return findings(self.comparisons, self.fits, self.adviser, self.tolerance.share)
+
+    @property
+    def is_settled(self) -> bool:
+        return all(each.state != "unsettled" for claim in self.findings for each in claim)
+
+    def advice(self, fit: Fit) -> str:
+        return str(self.adviser.for_fit(fit)) if fit.verdict == "inconclusive" else ""
+
+    def note(self, fit: Fit) -> str:
+        """The advice, and the sizes that the bracket does not use."""
+        left_out = [row for row in fit.points if row.test.untested] if fit.series else []
+        sizes = listed(population(row.cell.parameters.n) for row in left_out)
+        omission = f"n = {sizes} left out ({left_out[-1].test.untested})" if left_out else ""
+        return "; ".join(filter(None, [self.advice(fit), omission]))
+
+    @property
+    def missing(self) -> int:
+        """The replicates that were asked for and are not stored."""
+        asked = self.run.manifest.experiment.replicates
+        unfinished = (result for result in self.cells if not result.is_precise)
+        return sum(max(0, asked - result.tally.rows) for result in unfinished)
+
+    @property
+    def failures(self) -> list[Comparison | Fit]:
+        rows: list[Comparison | Fit] = [*self.comparisons, *self.fits]
+        return [row for row in rows if row.fails_check]

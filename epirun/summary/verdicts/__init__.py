@@ -1,0 +1,1 @@
+"""From estimates to verdicts on each cell, each limit and each claim."""

@@ -1,0 +1,230 @@
+"""What would settle an inconclusive verdict, with numbers.
+
+The series is imagined again with more replicates, and with a larger size added. The cheapest plan
+whose bracket would very likely decide is the advice.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from epirun.english import population, rounded_up
+from epirun.errors import Invalid
+from epirun.models.cell import Cell
+from epirun.models.parameters import MOST_PEOPLE
+from epirun.models.predictions import Theory, TooSmall
+from epirun.summary.estimates.cell_predictions import theory_with_spreads
+from epirun.summary.estimates.cell_tally import CellTally
+from epirun.summary.estimates.estimate import FEWEST_REPLICATES
+from epirun.summary.verdicts.brackets import SLOWEST_RATE, Bracket, Guess, Series
+from epirun.summary.verdicts.comparisons import Comparison
+from epirun.summary.verdicts.fits import Fit
+from epirun.summary.verdicts.forecasts import TO_CONFIRM, factor_for, factor_to_settle, forecasts
+
+_WIDEST_TOLERANCE = 0.1
+"""To converge within more than this would show next to nothing."""
+_GROWTHS = (10, 100, 1e3, 1e5, 1e8)
+_ENOUGH, _MOST_REPLICATES = 5 * FEWEST_REPLICATES, 1e9
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """Changes to the config. With none, the cause is beyond the config's help."""
+
+    cause: str
+    sizes: Sequence[int] = ()
+    replicates: int = 0
+    last_time: float = 0.0
+    tolerance: float = 0.0
+    drops_precision: bool = False
+
+    def __str__(self) -> str:
+        steps = [f"add n = {' and '.join(map(population, self.sizes))}"] if self.sizes else []
+        if self.last_time:
+            steps.append(f"let times run from 0 to {self.last_time:g}")
+        if self.drops_precision:
+            steps.append("remove 'precision'")
+        if self.replicates:
+            steps.append(f"use about {population(self.replicates)} replicates")
+        if self.tolerance:
+            steps.append(f"use --tolerance {self.tolerance:g}")
+        return f"{self.cause}: {', and '.join(steps)}" if steps else self.cause
+
+
+class Adviser:
+    def __init__(self, results: Sequence[CellTally], tolerance: float) -> None:
+        self._results = {result.cell: result for result in results}
+        self._tolerance = tolerance
+        self._costs: dict[tuple[Cell, int], float] = {}
+        self._theories: dict[tuple[Cell, int], Theory] = {}
+
+    def for_fit(self, fit: Fit) -> Remedy:
+        if fit.last.reference.value is None:
+            return Remedy(fit.last.reference.untested)
+        if hopeless := self._hopeless(fit.last):
+            return Remedy(hopeless)
+        remedy = self._for_bracket(fit, fit.series) if fit.series else self._for_more_sizes(fit)
+        result, top = self._results[fit.last.cell], fit.last.cell.parameters.n
+        last_time = result.last_time_needed(fit.last.statistic, max([top, *remedy.sizes]))
+        is_short = last_time > max(fit.last.cell.options.times, default=0)
+        is_needed = remedy.sizes or any(self._is_uncovered(row) for row in fit.points)
+        return replace(remedy, last_time=last_time) if is_short and is_needed else remedy
+
+    def for_cell(self, row: Comparison) -> Remedy:
+        """For a value that is claimed to hold at this very n."""
+        if row.reference.value is None:
+            return Remedy(row.reference.untested)
+        if row.test.untested and (hopeless := self._hopeless(row)):
+            return Remedy(hopeless)
+        if self._is_uncovered(row):
+            result = self._results[row.cell]
+            last_time = result.last_time_needed(row.statistic, row.cell.parameters.n)
+            return Remedy("the times miss most outbreaks", last_time=last_time)
+        cause = row.test.untested or "its interval is wider than the tolerance"
+        return self._with_replicates(Remedy(cause), row, self._factor_alone(row))
+
+    def _hopeless(self, row: Comparison) -> str:
+        """Why neither replicates nor sizes would help."""
+        result = self._results[row.cell]
+        if row.statistic.given == "major" and _p_major(result.theory) == 0:
+            return "no outbreak is major, since R0 is at most 1"
+        return result.misplaced_threshold if row.statistic.hangs_on_threshold else ""
+
+    def _is_uncovered(self, row: Comparison) -> bool:
+        return bool(self._results[row.cell].uncovered(row.statistic))
+
+    def _for_more_sizes(self, fit: Fit) -> Remedy:
+        """Too few sizes could be tested."""
+        wanted = 3 if fit.is_exponent else 2
+        left_out = [row for row in fit.points if row.test.untested]
+        too_small = [r.test.untested for r in left_out if isinstance(r.test.untested, TooSmall)]
+        mendable = [row for row in left_out if not isinstance(row.test.untested, TooSmall)]
+        if left_out:
+            where = "no size can be tested" if not fit.used else "too few sizes can be tested"
+            cause = f"{where} ({left_out[-1].test.untested})"
+        else:
+            cause = f"a limit needs {wanted} sizes or more"
+        start = max([10.0 * fit.last.cell.parameters.n, *(each.least_n for each in too_small)])
+        missing = wanted - len(fit.points) + len(too_small)
+        sizes = self._sizes_from(fit.last.cell, start, missing)
+        if len(sizes) < missing:
+            return Remedy(f"{cause}, and no more are in reach")
+        noisy = [row for row in mendable if not self._is_uncovered(row)] or fit.used
+        if noisy:
+            factor = self._factor_alone(noisy[-1])
+        else:
+            factor = self._factor_by_theory(fit.last, sizes[-1]) if sizes else 0.0
+        # A bracket is wider than its best point's interval.
+        return self._with_replicates(Remedy(cause, sizes), (noisy or fit.points)[-1], 1.5 * factor)
+
+    def _factor_by_theory(self, row: Comparison, n: int) -> float:
+        """The same as ``_factor_alone``, for a size so much larger that no cell is like it."""
+        result = self._results[row.cell]
+        if (row.cell, n) not in self._theories:
+            self._theories[row.cell, n] = theory_with_spreads(
+                result.experiment, _resized(row.cell, n)
+            )
+        theory, key = self._theories[row.cell, n], (row.statistic.name, row.statistic.given)
+        statistic = next((s for s in theory.statistics if (s.name, s.given) == key), None)
+        if statistic is None or statistic.scale != row.statistic.scale:
+            return 0.0
+        p_major = _p_major(theory) or 1.0
+        if statistic.spread is None and not statistic.is_proportion:
+            return self._factor_alone(row)
+        spread = statistic.spread or 0.0
+        if statistic.is_proportion:
+            spread = math.sqrt(row.size * max(1 - row.size, 0.0))
+        count = max((TO_CONFIRM * spread / (self._tolerance * row.size)) ** 2, _ENOUGH)
+        return count / (p_major if statistic.given == "major" else 1) / max(result.tally.rows, 1)
+
+    def _sizes_from(self, cell: Cell, start: float, count: int) -> list[int]:
+        """A factor of 100 apart if that is in reach and costs little more, and else 10."""
+        if count <= 0 or start > MOST_PEOPLE:
+            return []
+        first = int(rounded_up(start))
+        is_cheap = self._seconds(cell, first * 100**count) < 10 * self._seconds(cell, first)
+        sizes = [first * (100 if is_cheap else 10) ** k for k in range(count)]
+        sizes = [10 * first] if count == 1 and is_cheap else sizes
+        return [n for n in sizes if math.isfinite(self._seconds(cell, n))]
+
+    def _factor_alone(self, row: Comparison) -> float:
+        """The factor by which the replicates must grow for this one estimate to be precise."""
+        found, allowed = row.estimate, self._tolerance * row.size
+        enough = _ENOUGH / max(found.replicates, 0.5)
+        if level := row.statistic.quantile:
+            enough /= min(level, 1 - level)
+        if found.replicates < 2:
+            return max(enough, (TO_CONFIRM * (row.statistic.spread or 0) / allowed) ** 2 * 2)
+        alone = Bracket([Guess(0.0, found.uncertainty)])
+        if row.statistic.name.startswith("exponent("):
+            allowed *= abs(found.value or 0.0)
+        factor = factor_for(alone, allowed, TO_CONFIRM, 0.0)
+        # The share of outbreaks that are major is itself uncertain.
+        return max(factor, enough) * (1 + 2 / math.sqrt(found.replicates))
+
+    def _for_bracket(self, fit: Fit, series: Series) -> Remedy:
+        last, top = fit.used[-1], fit.last.cell.parameters.n
+        allowed = self._tolerance * last.size
+        if 0 < series.rate < SLOWEST_RATE:
+            return Remedy(f"the bias shrinks only like n^-{series.rate:.1g}, too slowly to bracket")
+        if not series.floor:
+            sizes = self._sizes_from(last.cell, 10.0 * top, 2)
+            return Remedy("the estimates are not settling as n grows", sizes)
+        if TO_CONFIRM * series.shared_error >= 0.9 * allowed:
+            least = 1.5 * TO_CONFIRM * series.shared_error / last.size
+            return self._at_tolerance(fit, "the theory's own error is too large", least)
+        gap = 0.0
+        if fit.distance.least:
+            gap = abs((fit.extrapolated or 0.0) - (last.reference.value or 0.0))
+            allowed = 0.0 if fit.distance.is_absolute else allowed
+        plans = []
+        larger = {int(min(rounded_up(growth * top), MOST_PEOPLE)) for growth in _GROWTHS}
+        in_reach = [n for n in larger if n > top and math.isfinite(self._seconds(last.cell, n))]
+        for sizes, imagined in forecasts(fit, series, in_reach):
+            factor = max(factor_to_settle(imagined, allowed, gap), 1.0 if sizes else 1.5)
+            seconds = sum(self._seconds(row.cell, row.cell.parameters.n) for row in fit.points)
+            seconds += sum(self._seconds(last.cell, n) * (n / top) ** 0.1 for n in sizes)
+            # More replicates alone are the simpler change, so a new size must halve the cost.
+            plans.append((factor * seconds * (2 if sizes else 1), factor, sizes))
+        cost, factor, sizes = min(plans)
+        cause = "its bracket is wider than the tolerance"
+        if series.may_drift and abs(series.bracket.z(last.reference.value or 0.0)) > TO_CONFIRM:
+            cause = "the estimates miss it, but a slow drift could still reach it"
+        if math.isinf(cost):
+            cause = "no size in reach is near enough to the limit"
+            return self._at_tolerance(fit, cause, fit.distance.most)
+        return self._with_replicates(Remedy(cause, sizes), last, factor)
+
+    def _at_tolerance(self, fit: Fit, cause: str, least: float) -> Remedy:
+        tolerance = rounded_up(max(least, fit.distance.most))
+        return Remedy(cause, tolerance=tolerance if tolerance <= _WIDEST_TOLERANCE else 0.0)
+
+    def _seconds(self, cell: Cell, n: int) -> float:
+        """For one replicate of this cell at another n. Infinite if that is out of reach."""
+        if (cell, n) not in self._costs:
+            model = self._results[cell].experiment.model
+            try:
+                cost = model.seconds_per_replicate(_resized(cell, n).parameters, cell.options)
+            except Invalid:
+                cost = math.inf
+            self._costs[cell, n] = cost if n <= MOST_PEOPLE else math.inf
+        return self._costs[cell, n]
+
+    def _with_replicates(self, remedy: Remedy, row: Comparison, factor: float) -> Remedy:
+        result = self._results[row.cell]
+        replicates = factor * max(result.tally.rows, 1)
+        if not factor or (factor <= 1 and remedy.sizes):
+            return remedy
+        if replicates > _MOST_REPLICATES:
+            return Remedy(f"{remedy.cause}, and a billion replicates would not be enough")
+        enough = int(rounded_up(max(replicates, 1.5 * result.tally.rows)))
+        return replace(remedy, replicates=enough, drops_precision=result.is_precise)
+
+
+def _resized(cell: Cell, n: int) -> Cell:
+    return replace(cell, parameters=cell.parameters.model_copy(update={"n": n}))
+
+
+def _p_major(theory: Theory) -> float | None:
+    limits = (each.limit for each in theory.statistics if each.name == "p_major")
+    return next((limit.value for limit in limits if limit), None)

@@ -1,0 +1,179 @@
+"""An interval for the limit of a series of estimates, which fits no curve.
+
+It rests on one assumption: between the sizes simulated, the bias shrinks at least as fast as
+n ** -floor. So the bias at the largest size is theta times that at a smaller one, an anchor, with
+|theta| <= (anchor / largest) ** floor, and the limit is (y - theta y_anchor) / (1 - theta).
+The bracket spans both extremes of theta, with their errors. The idea is that of bias-aware
+intervals (Armstrong and Kolesár 2020).
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+from epirun.summary.estimates.uncertainty import NORMAL_95, Uncertainty
+
+SLOWEST_RATE = 0.04
+_MOST_CARRIED = 0.4
+"""The largest theta of an anchor. A nearer one would magnify the errors too much."""
+
+
+class Point(NamedTuple):
+    n: float
+    value: float
+    replicates: float
+    sources: Mapping[int, float]
+    """Its error, as weights on independent ones. Neighbouring slopes share one."""
+
+
+class Guess(NamedTuple):
+    value: float
+    error: Uncertainty
+
+
+@dataclass(frozen=True)
+class Bracket:
+    extremes: Sequence[Guess]
+    """The limit lies between them, but for their errors."""
+
+    def end(self, side: int) -> float:
+        """Of the 95% interval."""
+        ends = (side * each.value + each.error.reach(NORMAL_95, side) for each in self.extremes)
+        return side * max(ends)
+
+    def z(self, limit: float) -> float:
+        """Positive if the series is heading for more than ``limit``."""
+        values = [each.value for each in self.extremes]
+        if min(values) <= limit <= max(values):
+            return 0.0
+        finite = (each for each in self.extremes if math.isfinite(each.value))
+        score = min(each.error.score(limit - each.value) for each in finite)
+        return math.copysign(score, values[0] - limit)
+
+
+@dataclass(frozen=True)
+class Series:
+    points: Sequence[Point]
+    """Two or more, by increasing n."""
+    errors: Sequence[Uncertainty]
+    rate: float
+    """The bias is expected to shrink like n ** -rate. It is 0 if the series is not settling."""
+    may_drift: bool = False
+    """Whether the rate is only a guess, so that the bias might shrink like 1 / log n."""
+    shared_error: float = 0.0
+    """That of the value with which the limit is compared."""
+
+    def combined(self, weights: Mapping[int, float]) -> Guess:
+        """A weighted sum of points."""
+        sources: dict[int, float] = defaultdict(float)
+        for index, weight in weights.items():
+            for source, share in self.points[index].sources.items():
+                sources[source] += weight * share
+        error = Uncertainty.of_sum(self.errors[k].times(w) for k, w in sources.items())
+        return Guess(math.fsum(w * self.points[k].value for k, w in weights.items()), error)
+
+    @cached_property
+    def _last_three(self) -> list[int]:
+        """Well apart if the grid allows, since steps between near sizes are mostly noise."""
+        chosen = [len(self.points) - 1]
+        for index in reversed(range(len(self.points))):
+            if 3 * self.points[index].n <= self.points[chosen[0]].n:
+                chosen.insert(0, index)
+        return (chosen if len(chosen) >= 3 else list(range(len(self.points))))[-3:]
+
+    def slowed(self) -> "Series":
+        """With the rate lowered until it explains the last step, or 0 if none does."""
+        rate = self.rate
+        while rate >= SLOWEST_RATE and len(self.points) > 2 and self._excess_step(rate) > 3:
+            rate = 0.8 * rate if 0.8 * rate >= SLOWEST_RATE else 0.0
+        return replace(self, rate=rate)
+
+    def _excess_step(self, rate: float) -> float:
+        """The z by which the last step is longer than the one before it predicts."""
+        a, b, c = self._last_three
+        (xa, ya), (xb, yb), (xc, yc) = (
+            ((self.points[k].n / self.points[a].n) ** -rate, self.points[k].value)
+            for k in (a, b, c)
+        )
+        last, before = math.copysign(1, yc - yb), math.copysign((xb - xc) / (xa - xb), yb - ya)
+        excess = self.combined({c: last, b: -last - before, a: before})
+        return excess.error.score(-excess.value) if excess.value > 0 else 0.0
+
+    @property
+    def floor(self) -> float:
+        """Half the rate, as slow series often turn. Three quarters if sizes bear out a 1/n."""
+        if self.rate < SLOWEST_RATE:
+            return 0.0
+        return self.rate * (3 / 4 if self.rate >= 1 and len(self.points) > 2 else 1 / 2)
+
+    def _extremes(self, top: Mapping[int, float], anchor: int, most: float) -> Iterator[Guess]:
+        for theta in (most, -most):
+            weights = {index: weight / (1 - theta) for index, weight in top.items()}
+            value, error = self.combined(weights | {anchor: -theta / (1 - theta)})
+            yield Guess(value, error.plus(self.shared_error))
+
+    def candidates(self) -> Iterator[Bracket]:
+        """One for each number of the largest sizes that can be pooled.
+
+        Each has two anchors if it can, as the bias may happen to change sign at one. A series that
+        is known to be slow must have two: faster terms of the other sign often hide its bias.
+        """
+        n, floor = [point.n for point in self.points], self.floor
+        fewest = 2 if self.rate < 1 and not self.may_drift and len(n) > 2 else 1
+        for first in range(fewest, len(n)):
+            # By replicates, not by variance: a sample that missed a tail would count for more.
+            total = sum(point.replicates for point in self.points[first:])
+            top = {k: self.points[k].replicates / total for k in range(first, len(n))}
+            far = [k for k in range(first) if (n[k] / n[first]) ** floor <= _MOST_CARRIED]
+            extremes: list[Guess] = []
+            for anchor in far[-2:] if len(far) >= fewest else range(fewest):
+                most = sum(weight * (n[anchor] / n[k]) ** floor for k, weight in top.items())
+                extremes += self._extremes(top, anchor, most)
+            yield Bracket(extremes)
+
+    def drifts(self) -> Iterator[Bracket]:
+        """For each smaller size, where a bias of log(n) ** -(3/4) or faster could lead."""
+        last = len(self.points) - 1
+        for anchor, point in enumerate(self.points[:-1]):
+            most = (math.log1p(point.n) / math.log1p(self.points[last].n)) ** 0.75
+            yield Bracket(list(self._extremes({last: 1.0}, anchor, most)))
+
+    @cached_property
+    def bracket(self) -> Bracket:
+        if self.floor:
+            return min(self.candidates(), key=lambda each: each.end(1) - each.end(-1))
+        # It is not settling. If it keeps to one direction, the limit is at least not behind it.
+        values = [self.points[index].value for index in self._last_three]
+        ahead = Guess(math.copysign(math.inf, values[-1] - values[-2]), Uncertainty())
+        behind = Guess(-ahead.value, Uncertainty())
+        if self.may_drift and len(values) == 3 and sorted(values)[1] == values[1]:
+            behind = self.combined({self._last_three[0]: 1.0})
+        return Bracket([behind, ahead])
+
+    def z(self, limit: float) -> float:
+        """The evidence against this limit, with the sign of the estimates' distance from it."""
+        z = self.bracket.z(limit)
+        if not (self.may_drift and self.floor):
+            return z
+        against = [abs(each.z(limit)) for each in self.drifts()]
+        # A series that still grows by large factors is nearer a far limit than its steps suggest.
+        if limit and (logarithms := self._logarithms(limit)):
+            against = [
+                min(a, abs(b.z(0.0))) for a, b in zip(against, logarithms.drifts(), strict=True)
+            ]
+        return math.copysign(min(abs(z), max(against)), z)
+
+    def _logarithms(self, limit: float) -> "Series | None":
+        """Of each point over the limit, if all of them are below it and on its side of 0."""
+        if not all(0 < point.value / limit < 1 for point in self.points):
+            return None
+        seen = [self.combined({index: 1.0}) for index in range(len(self.points))]
+        points = [
+            point._replace(value=math.log(point.value / limit), sources={index: 1.0})
+            for index, point in enumerate(self.points)
+        ]
+        errors = [error.times(1 / value) for value, error in seen]
+        return Series(points, errors, self.rate, shared_error=self.shared_error / abs(limit))

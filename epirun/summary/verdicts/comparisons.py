@@ -1,0 +1,120 @@
+"""Compare each estimate of a run with each prediction for it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from epirun.models.cell import Cell
+from epirun.models.predictions import Reference, Statistic
+from epirun.summary.estimates.cell_tally import CellTally
+from epirun.summary.estimates.estimate import NUMERICAL_ERROR, Estimate, estimate
+from epirun.summary.verdicts.significance import Test, holm, test_law, test_value
+
+FALSE_ALARM_RATE = 1e-3
+"""The chance that a run with true, exact theory has any rejection in one of its tables."""
+NO_THEORY = Reference("none", "", None, "there is no theory for it")
+
+
+class Tolerance(NamedTuple):
+    share: float = 0.02
+    is_given: bool = False
+    """Whoever sets a tolerance accepts the real differences that are inside it."""
+
+
+class Distance(NamedTuple):
+    """From a reference to the nearest and the furthest point of an interval, as its shares."""
+
+    least: float
+    most: float
+    is_absolute: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    cell: Cell
+    statistic: Statistic
+    reference: Reference
+    estimate: Estimate
+    test: Test
+    verdict: str = "untested"
+
+    @property
+    def _is_zero(self) -> bool:
+        noise = 0.0 if self.reference.is_users else NUMERICAL_ERROR
+        return not self.statistic.size and abs(self.reference.value or 0.0) <= noise
+
+    @property
+    def size(self) -> float:
+        """What the tolerance is a share of. For a reference of 0 the tolerance is absolute."""
+        value = abs(self.reference.value or 0.0)
+        if value and (self.reference.is_users or self.reference.kind == "claim"):
+            return value
+        return 1.0 if self._is_zero else self.statistic.size or value
+
+    @property
+    def numerical_error(self) -> float:
+        return NUMERICAL_ERROR * max(abs(self.reference.value or 0.0), 1e-3)
+
+    def distance(self, low: float, high: float) -> Distance:
+        value, size = self.reference.value or 0.0, self.size
+        least, most = max(low - value, value - high, 0.0), max(high - value, value - low)
+        return Distance(least / size, most / size, self._is_zero)
+
+    def over_claim(self) -> "Comparison":
+        """Divided by a claim that changes with n, so that a true claim's limit is 1."""
+        claimed = self.reference.value
+        scale = f"{self.statistic.scale} claim".lstrip()
+        statistic = replace(self.statistic, scale=scale, size=None, is_proportion=False)
+        if not claimed:
+            test = Test(untested=self.test.untested or "the claim is 0 there")
+            reference = replace(self.reference, value=1.0, untested=test.untested)
+            return Comparison(self.cell, statistic, reference, self.estimate, test)
+        reference = replace(self.reference, value=1.0, rounding=self.reference.rounding / claimed)
+        found = self.estimate.times(1 / claimed)
+        return replace(self, statistic=statistic, reference=reference, estimate=found)
+
+    @property
+    def fails_check(self) -> bool:
+        counts = self.reference.is_binding and not self.reference.for_contrast
+        return counts and self.verdict == "differs"
+
+
+def compare(results: Sequence[CellTally], tolerance: float) -> list[Comparison]:
+    rows = [row for result in results for row in _unjudged(result, tolerance)]
+    tested = [index for index, row in enumerate(rows) if row.test.p_value is not None]
+    p_values = np.array([rows[index].test.p_value for index in tested], dtype=float)
+    for index, rejected in zip(tested, holm(p_values, FALSE_ALARM_RATE), strict=True):
+        row = rows[index]
+        gap = abs((row.estimate.value or 0.0) - (row.reference.value or 0.0))
+        is_small = not row.reference.is_binding and gap <= tolerance * row.size
+        verdict = "agrees" if not rejected else "close" if is_small else "differs"
+        rows[index] = replace(row, verdict=verdict)
+    return rows
+
+
+def _unjudged(result: CellTally, tolerance: float) -> Iterator[Comparison]:
+    cell, tally = result.cell, result.tally
+    overlap = result.misplaced_threshold or result.overlap(tolerance)
+    for statistic in result.theory.statistics:
+        found = estimate(statistic, tally, result.setting)
+        noun = "major outbreak" if statistic.given == "major" else "replicate"
+        unclear = overlap if statistic.hangs_on_threshold else ""
+        uncovered = result.uncovered(statistic)
+        for reference in statistic.references or [NO_THEORY]:
+            test = test_value(found, reference, noun)
+            if reference.value is not None and not reference.untested and uncovered:
+                test = Test(untested=uncovered)
+            elif unclear and reference.kind != "exact" and not reference.claims_every_n:
+                test = Test(untested=test.untested or unclear)
+            yield Comparison(cell, statistic, reference, found, test)
+    for law, histogram in tally.histograms.items():
+        found, test = test_law(histogram, law)
+        if law.reference.untested:
+            test = Test(untested=law.reference.untested)
+        is_exact = law.reference.kind == "exact"
+        statistic = Statistic(
+            law.name, (law.variable,), law.given, size=1.0, headline=is_exact, is_fitted=False
+        )
+        yield Comparison(cell, statistic, law.reference, found, test)

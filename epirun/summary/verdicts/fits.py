@@ -1,0 +1,108 @@
+"""The verdict on a limit, from the bracket that a series of sizes gives for it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from epirun.english import two_digits_up
+from epirun.models.cell import describe
+from epirun.summary.verdicts.brackets import Series
+from epirun.summary.verdicts.comparisons import FALSE_ALARM_RATE, Comparison, Distance, Tolerance
+from epirun.summary.verdicts.curves import Curve
+from epirun.summary.verdicts.significance import holm
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    points: Sequence[Comparison]
+    """The whole series, by increasing n."""
+    used: Sequence[Comparison]
+    """Those of them that can be tested."""
+    series: Series | None = None
+    """None if there are too few."""
+    curve: Curve | None = None
+    """The best guess at the way to the limit. No verdict rests on it."""
+    verdict: str = "inconclusive"
+    fails_check: bool = False
+    n_within_tolerance: int | None = None
+
+    @property
+    def last(self) -> Comparison:
+        return self.points[-1]
+
+    @property
+    def description(self) -> str:
+        return describe({key: value for key, value in self.last.cell.labels.items() if key != "n"})
+
+    @property
+    def is_exponent(self) -> bool:
+        return self.last.statistic.name.startswith("exponent(")
+
+    @property
+    def is_notable(self) -> bool:
+        return self.last.statistic.headline or self.verdict in ("contradicts", "close")
+
+    @cached_property
+    def interval(self) -> tuple[float, float]:
+        """The 95% bracket. An end that the series does not fix is infinite."""
+        if self.series is None:
+            return -math.inf, math.inf
+        low, high = self.series.bracket.end(-1), self.series.bracket.end(1)
+        return (max(low, 0.0), min(high, 1.0)) if self.last.statistic.is_proportion else (low, high)
+
+    @property
+    def extrapolated(self) -> float | None:
+        low, high = self.interval
+        return min(max(self.curve.limit, low), high) if self.curve else None
+
+    @property
+    def mcse(self) -> float | None:
+        return self.curve.mcse if self.curve else None
+
+    @property
+    def distance(self) -> Distance:
+        return (self.used or self.points)[-1].distance(*self.interval)
+
+    @property
+    def z(self) -> float | None:
+        limit = self.last.reference.value
+        return None if self.series is None or limit is None else self.series.z(limit)
+
+
+def judged(fits: Sequence[Fit], tolerance: Tolerance) -> list[Fit]:
+    scores = {fit: z for fit in fits if (z := fit.z) is not None}
+    p_values = np.array([math.erfc(abs(z) / math.sqrt(2)) for z in scores.values()])
+    rejected = dict(zip(scores, holm(p_values, FALSE_ALARM_RATE).tolist(), strict=True))
+    return [_verdict(fit, rejected[fit], tolerance) if fit in rejected else fit for fit in fits]
+
+
+def _verdict(fit: Fit, is_rejected: bool, tolerance: Tolerance) -> Fit:
+    counts = is_rejected and not fit.last.reference.for_contrast
+    if fit.distance.most > tolerance.share:
+        return replace(fit, verdict="contradicts", fails_check=counts) if is_rejected else fit
+    if fit.distance.is_absolute and fit.distance.least and not is_rejected:
+        return fit  # A small limit is not a limit of 0, so the bracket must hold 0 itself.
+    return replace(
+        fit,
+        verdict="close" if is_rejected else "converges",
+        fails_check=counts and not tolerance.is_given,
+        n_within_tolerance=_usable_from(fit, tolerance.share),
+    )
+
+
+def _usable_from(fit: Fit, tolerance: float) -> int | None:
+    """From a size's own interval, the bias shrinks onward at the pace that the bracket assumes."""
+    if fit.series is None or fit.is_exponent:
+        return None
+    offset, least_n = fit.distance.least, math.inf
+    for row in reversed(fit.used):
+        gap, n = row.distance(*row.estimate.interval), row.cell.parameters.n
+        excess = (gap.most + offset) / (tolerance - offset) if gap.most > tolerance else 1.0
+        least_n = min(least_n, n * math.exp(min(math.log(excess) / fit.series.floor, 100)))
+        if gap.least > tolerance:
+            break
+    largest = fit.used[-1].cell.parameters.n
+    return min(two_digits_up(least_n), largest) if least_n <= largest else None

@@ -1,0 +1,117 @@
+"""Cached code is never stale, and a bad cache costs a compilation and nothing else."""
+
+import errno
+import importlib
+import sys
+import threading
+from concurrent.futures import Future
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numba.core import caching, event
+
+FILES = {
+    "sizes": "import numpy as np\nSTEP, OFFSET, TABLE = 1, 10, np.array([100])",
+    "shapes": "from collections import namedtuple\nPair = namedtuple('Pair', 'a b')",
+    "steps": "from epirun.engines.kernels import helper\nfrom sizes import TABLE\n"
+    "@helper\ndef step(x):\n    return x + TABLE[0]",
+    "loop": "import sizes\nfrom epirun.engines.kernels import Kernel\n"
+    "from sizes import STEP\nfrom steps import step\n"
+    "@Kernel\ndef total(pair):\n    return step(pair.a) + STEP + sizes.OFFSET",
+}
+RIGHT = 1111
+
+
+@pytest.fixture(autouse=True)
+def sources(monkeypatch, tmp_path):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    for name, code in FILES.items():
+        Path(f"{name}.py").write_text(code)
+    monkeypatch.syspath_prepend(tmp_path)
+
+
+def afresh():
+    """As a new process would: the kernel's result, and whether it had to be compiled."""
+    try:
+        kernel, pair = importlib.import_module("loop").total, importlib.import_module("shapes").Pair
+        with event.install_recorder("numba:compile") as compilations:
+            return kernel.for_work(np.inf)(pair(a=1000, b=0)), bool(compilations.buffer)
+    finally:
+        for name in FILES:
+            del sys.modules[name]
+
+
+def cache_files():
+    return [path for path in Path("cache").rglob("*") if path.is_file()]
+
+
+def test_the_cache_is_used():
+    assert [afresh(), afresh()] == [(RIGHT, True), (RIGHT, False)]
+
+
+def test_numba_can_be_turned_off(monkeypatch):
+    monkeypatch.setattr("numba.config.DISABLE_JIT", 1)
+    assert afresh() == (RIGHT, False)
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "result"),
+    [
+        ("sizes", "= 1,", "= 2,", 1112),
+        ("sizes", " 10,", " 20,", 1121),
+        ("sizes", "[100]", "[200]", 1211),
+        ("steps", "x +", "2 * x +", 2111),
+        ("shapes", "a b", "b a", RIGHT),
+    ],
+)
+def test_an_edit_to_anything_that_a_kernel_reaches_is_seen(name, old, new, result):
+    afresh()
+    Path(f"{name}.py").write_text(FILES[name].replace(old, new))
+    assert afresh() == (result, True)
+
+
+def flipped(content):
+    middle = len(content) // 2
+    return content[:middle] + bytes([content[middle] ^ 1]) + content[middle + 1 :]
+
+
+@pytest.mark.parametrize("spoil", [lambda content: b"", lambda content: content[:-30], flipped])
+def test_a_damaged_cache_is_replaced(spoil):
+    afresh()
+    for path in cache_files():
+        path.write_bytes(spoil(path.read_bytes()))
+    assert [afresh(), afresh()] == [(RIGHT, True), (RIGHT, False)]
+
+
+def test_a_full_disk_costs_only_the_cache(monkeypatch):
+    def full(*arguments):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(caching.IndexDataCacheFile, "_open_for_write", full)
+    assert afresh() == (RIGHT, True)
+
+
+def test_without_a_cache_folder_no_other_cache_is_trusted():
+    Path("cache").write_text("a file is in the way")
+    assert afresh() == (RIGHT, True)
+    Path("sizes.py").write_text(FILES["sizes"].replace("= 1,", "= 2,"))
+    assert afresh() == (1112, True)
+
+
+def test_every_wait_for_a_kernel_has_an_end(monkeypatch):
+    """On Windows, Ctrl-C cannot interrupt one that has none."""
+    timeouts = []
+
+    def spy(owner, name):
+        real = getattr(owner, name)
+        monkeypatch.setattr(
+            owner, name, lambda self, timeout=None: timeouts.append(timeout) or real(self, timeout)
+        )
+
+    spy(Future, "result")
+    spy(threading.Thread, "join")
+    afresh()
+    assert timeouts
+    assert None not in timeouts
