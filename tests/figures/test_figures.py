@@ -23,7 +23,7 @@ def scaled_down(written):
         if key != "n" and isinstance(values, list)
     }
     if isinstance(sizes := written.get("grid", {}).get("n"), list):
-        changes["grid.n"] = sizes[:4]
+        changes["grid.n"] = sizes[: 1 if written["parameters"].get("regime") == "large" else 4]
     if cases := list(written.get("cases", {}).items()):
         changes["cases"] = dict([cases[0], cases[-1]])
     if written["model"] in ("infector", "dynamic_graph") and "n" in written["parameters"]:

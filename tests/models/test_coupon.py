@@ -146,8 +146,8 @@ def test_paths_agree_with_direct(weights, fits):
     assert same_law(fast, direct) == fits
 
 
-def verdicts(parameters, **top):
-    run = epirun.simulate(config("coupon", parameters=parameters, replicates=30_000, **top))
+def verdicts(parameters, replicates=30_000, **top):
+    run = epirun.simulate(config("coupon", parameters=parameters, replicates=replicates, **top))
     return epirun.summarize(run)
 
 
@@ -167,7 +167,7 @@ def test_large_epidemics_agree_with_every_limit(case, top):
 
 
 def test_the_corrected_variance_converges_and_the_printed_one_is_contradicted():
-    summary = verdicts(F4, grid={"n": [2000, 1e4, 1e6, 1e9]})
+    summary = verdicts(F4, 150_000, grid={"n": [2000, 1e4, 1e6, 1e9]})
     fits = summary.fits[summary.fits.statistic == "var(final_size)"]
     assert fits.verdict.tolist() == ["converges", "contradicts"]
     assert fits.theory.tolist() == approx([0.6396, 13.28], rel=1e-4)

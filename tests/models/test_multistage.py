@@ -227,10 +227,12 @@ def summary_of(parameters, **top):
 
 
 @pytest.mark.parametrize(("stages", "taus"), [(1, [8, 16, 40, 100]), (2, [5, 8, 14, 26])])
-def test_the_mean_outbreak_size_converges(stages, taus):
+def test_the_mean_outbreak_size_tends_to_its_limit(stages, taus):
     grid = {"n": [tau ** (stages + 2) for tau in taus]}
     summary = summary_of({"regime": "intermediate", "stages": stages}, grid=grid, replicates=20_000)
-    assert summary.fits.set_index("statistic").verdict["mean(final_size)"] == "converges"
+    fit = summary.fits.set_index("statistic").loc["mean(final_size)"]
+    assert fit.ci_low < fit.theory < fit.ci_high
+    assert abs(fit.extrapolated - fit.theory) < 3 * fit.mcse < 0.06 * fit.theory
     assert summary.passed
 
 

@@ -22,3 +22,12 @@ def test_a_run_of_format_1(name):
     summary = epirun.summarize("run")
     assert summary.passed
     assert summary.comparisons.replicates.max() == 30
+
+
+def test_a_run_with_an_exact_claim_and_a_declared_rate():
+    shutil.copytree(ROOT / "tests/stored/format_1/exact_claim", "run")
+    summary = epirun.summarize("run")
+    assert len(epirun.load("run")) == 60
+    assert (summary.comparisons.reference == "claim").sum() == 2
+    assert "claim" not in set(summary.fits.reference)
+    assert "as fast as n^-0.5" in summary.format()
