@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -29,6 +29,8 @@ class Curve:
     coefficients: Floats
     covariance: Floats
     p_fit: float
+    truncation: float = 0.0
+    """An allowance for the terms that it leaves out."""
 
     @classmethod
     def fitted(
@@ -53,7 +55,7 @@ class Curve:
 
     @property
     def mcse(self) -> float:
-        return math.sqrt(self.covariance[0, 0])
+        return math.sqrt(self.covariance[0, 0] + self.truncation**2)
 
     @property
     def needs_last_term(self) -> bool:
@@ -65,7 +67,9 @@ class Curve:
 
 
 def limit_curve(n: Floats, y: Floats, errors: Floats, rates: Sequence[float]) -> Curve:
-    return _simplest(n, y, errors, rates, is_power=False)
+    """In a slow approach, a third of the step from the largest n to the limit counts as error."""
+    curve = _simplest(n, y, errors, rates, is_power=False)
+    return replace(curve, truncation=abs(curve.limit - y[-1]) / 3) if min(rates) < 1 else curve
 
 
 def power_curve(n: Floats, log_y: Floats, errors: Floats, rates: Sequence[float]) -> Curve:
