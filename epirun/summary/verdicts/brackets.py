@@ -12,13 +12,15 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 from epirun.summary.estimates.uncertainty import NORMAL_95, Uncertainty
 
 SLOWEST_RATE = 0.04
-_MOST_CARRIED = 0.4
-"""The largest theta of an anchor. A nearer one would magnify the errors too much."""
+_MOST_CARRIED, _MOST_CARRIED_IF_GUESSED = 0.4, 0.6
+"""The largest theta of an anchor. A nearer one would magnify the errors too much. A guessed rate
+has a low floor, which would otherwise push the anchors back to where the bias is largest."""
 
 
 class Point(NamedTuple):
@@ -123,11 +125,12 @@ class Series:
         """
         n, floor = [point.n for point in self.points], self.floor
         fewest = 2 if self.rate < 1 and not self.may_drift and len(n) > 2 else 1
-        for first in range(fewest, len(n)):
+        caps = [_MOST_CARRIED, _MOST_CARRIED_IF_GUESSED] if self.may_drift else [_MOST_CARRIED]
+        for first, cap in product(range(fewest, len(n)), caps):
             # By replicates, not by variance: a sample that missed a tail would count for more.
             total = sum(point.replicates for point in self.points[first:])
             top = {k: self.points[k].replicates / total for k in range(first, len(n))}
-            far = [k for k in range(first) if (n[k] / n[first]) ** floor <= _MOST_CARRIED]
+            far = [k for k in range(first) if (n[k] / n[first]) ** floor <= cap]
             extremes: list[Guess] = []
             for anchor in far[-2:] if len(far) >= fewest else range(fewest):
                 most = sum(weight * (n[anchor] / n[k]) ** floor for k, weight in top.items())
