@@ -237,7 +237,7 @@ def test_the_report_and_a_summary_of_several_runs_name_an_unsettled_claim():
     ],
 )
 def test_following_the_advice_settles_a_claim(top, statistic):
-    """It does so on about 9 seeds of 10."""
+    """It does so on about 8 seeds of 10."""
     sizes = top.pop("n", LARGE)
     parameters = top.get("parameters", {"r0": 3}) | {"n": 1e12}
     values = epirun.theory(config(parameters=parameters))

@@ -9,7 +9,7 @@ from epirun.summary.verdicts.brackets import Bracket, Point, Series
 from epirun.summary.verdicts.fits import Fit
 
 TO_CONFIRM, _TO_REJECT = 3.6, 5.5
-"""The z of a verdict, plus enough to reach it on about 9 seeds of 10."""
+"""The z of a verdict, plus enough to reach it on 9 seeds of 10 if the forecast is right."""
 
 
 def forecasts(fit: Fit, series: Series, sizes: Sequence[int]) -> Iterator[tuple[list[int], Series]]:
