@@ -9,5 +9,5 @@ parameters:
   latent_period: [{dist: gamma, mean: 0.2, shape: 2}, 6, {dist: gamma, mean: 2, shape: 4}]
   infectious_period: [0.5, {dist: gamma, mean: 2, shape: 3}, {dist: gamma, mean: 8, shape: 0.5}]
 grid:
-  n: [2000, 6000, 2e4]
+  n: [4000, 2e4, 6e4]
 figures: [{kind: spread, name: theorem_2_7}, attribution]
