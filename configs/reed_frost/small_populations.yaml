@@ -6,5 +6,5 @@ replicates: 1e5
 parameters:
   r0: 2
 grid:
-  n: [10, 30, 100, 1000, 1e5]
+  n: [10, 30, 150, 1e5]
 figures: [{kind: histogram, name: exact_law}]

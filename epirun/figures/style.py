@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib import cycler  # type: ignore[attr-defined]
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from epirun.english import bracketed
 
@@ -73,8 +74,18 @@ def finish(figure: Figure) -> None:
     texts = [*figure.texts, *(text for legend in legends for text in legend.get_texts())]
     for axes in figure.axes:
         texts += [axes.title, axes.xaxis.label, axes.yaxis.label, *axes.texts]
+        _thin_log_ticks(axes)
     for text in texts:
         text.set_parse_math(False)
+
+
+def _thin_log_ticks(axes: Axes) -> None:
+    """Over a factor of about 10, matplotlib labels so many ticks that they collide."""
+    low, high = axes.get_xlim()
+    if axes.get_xscale() == "log" and high < 100 * low:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if high > 10 * low else (1, 2, 5)))
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def name_ticks(axes: Axes, names: Sequence[str]) -> None:
