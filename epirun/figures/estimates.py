@@ -140,7 +140,7 @@ def _fits_by_panel(view: RunView, request: FigureRequest, *, powers: bool) -> li
 
 def _claimed(fit: Fit) -> str:
     """A ratio to a claim has estimates of its own, and so a panel of its own."""
-    return fit.last.reference.formula if fit.last.statistic.scale.endswith("claim") else ""
+    return fit.last.reference.formula if fit.last.statistic.is_over_claim else ""
 
 
 def _smooth_sizes(fit: Fit) -> np.ndarray:

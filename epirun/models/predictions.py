@@ -109,6 +109,15 @@ class Statistic:
     """For a point on an aligned path: how long after the theory's ``time_origin`` it comes."""
 
     @property
+    def is_exponent(self) -> bool:
+        return self.name.startswith("exponent(")
+
+    @property
+    def is_over_claim(self) -> bool:
+        """Whether it is divided by a claim that changes with n."""
+        return self.scale.endswith("claim")
+
+    @property
     def hangs_on_threshold(self) -> bool:
         """Whether it depends on which outbreaks count as major."""
         return self.given == "major" or self.variables[0].name == "major"

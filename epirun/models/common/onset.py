@@ -57,7 +57,11 @@ def crowded(limits: Limits) -> str:
         return below(people.n, max(people.n + 1, 1 / limits.shares.min()), "a type is empty")
     if limits.seeded is not None:
         return ""
-    return below(people.n, 10 * limits.first_cases.sum(), "the first cases are over a tenth of n")
+    return many_first_cases(people.n, limits.first_cases.sum())
+
+
+def many_first_cases(n: float, count: float) -> str:
+    return below(n, 10 * count, "the first cases are over a tenth of n")
 
 
 def overlapping(limits: Limits) -> str:
@@ -132,9 +136,13 @@ def few_seeds(limits: Limits) -> str:
     """A fraction of n always starts an outbreak in the limit, but a handful of people may not."""
     assert limits.seeded is not None
     survival = np.minimum(limits.survival, 1 - 1e-16)
-    safety = float(limits.seeded @ -np.log1p(-survival))
+    return may_die_out(limits.population.n, float(limits.seeded @ -np.log1p(-survival)))
+
+
+def may_die_out(n: float, safety: float) -> str:
+    """The chance is exp(-n safety). A safety of 0 means that no outbreak could take off."""
     cause = "the first cases are so few that the outbreak can die out"
-    return until(limits.population.n, lambda n: not safety or n * safety >= certainty(n), cause)
+    return until(n, lambda size: not safety or size * safety >= certainty(size), cause)
 
 
 def weakly_linked(limits: Limits) -> str:

@@ -73,16 +73,15 @@ class _Plain:
     def too_small(self) -> str:
         n, fractions = self.parameters.n, self.parameters.initial_fraction
         if not fractions:
-            crowded = onset.below(n, 10 * self.first.sum(), "the first cases are over a tenth of n")
+            crowded = onset.many_first_cases(n, self.first.sum())
             window = 0 if self.r0 == 1 else 4 / abs(1 - self.r0) ** 3
             return onset.latest(crowded, onset.below(n, window, "R0 is too close to 1"))
         # Every case goes through all the later stages, and may start an outbreak in each.
         safeties = np.cumsum(fractions) * np.log(self.ratios)
         safety = safeties[safeties > 0].min(initial=np.inf)
         least = min(share for share in fractions if share)
-        cause = "the first cases are so few that the outbreak can die out"
         return onset.latest(
-            onset.until(n, lambda size: size * safety >= onset.certainty(size), cause),
+            onset.may_die_out(n, safety),
             onset.below(n, 1 / least, "a stage's first cases are less than one person"),
         )
 

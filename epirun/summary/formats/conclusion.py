@@ -97,7 +97,7 @@ def _sentence(found: Sequence[Finding], total: int) -> str:
     reference, statistic = worst.row.reference, worst.row.statistic
     scale = statistic.scale.removesuffix("claim").strip()
     name = f"{statistic.name}/{bracketed(scale)}" if scale else statistic.name
-    claim, is_ratio = f"'{reference.label[:60]}' for {name}", scale != statistic.scale
+    claim, is_ratio = f"'{reference.label[:60]}' for {name}", statistic.is_over_claim
     noun = "cells" if reference.is_binding else "series"
     if len(found) == total:
         where = {1: "", 2: f" in both {noun}"}.get(total, f" in all {total:,} {noun}")

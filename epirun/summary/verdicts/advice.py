@@ -20,6 +20,7 @@ from epirun.summary.verdicts.brackets import SLOWEST_RATE, Bracket, Guess, Serie
 from epirun.summary.verdicts.comparisons import Comparison
 from epirun.summary.verdicts.fits import Fit
 from epirun.summary.verdicts.forecasts import TO_CONFIRM, factor_for, factor_to_settle, forecasts
+from epirun.summary.verdicts.growth import FEWEST_SIZES
 
 _WIDEST_TOLERANCE = 0.1
 """To converge within more than this would show next to nothing."""
@@ -95,7 +96,7 @@ class Adviser:
 
     def _for_more_sizes(self, fit: Fit) -> Remedy:
         """Too few sizes could be tested."""
-        wanted = 3 if fit.is_exponent else 2
+        wanted = FEWEST_SIZES if fit.last.statistic.is_exponent else 2
         left_out = [row for row in fit.points if row.test.untested]
         too_small = [r.test.untested for r in left_out if isinstance(r.test.untested, TooSmall)]
         mendable = [row for row in left_out if not isinstance(row.test.untested, TooSmall)]
@@ -156,7 +157,7 @@ class Adviser:
         if found.replicates < 2:
             return max(enough, (TO_CONFIRM * (row.statistic.spread or 0) / allowed) ** 2 * 2)
         alone = Bracket([Guess(0.0, found.uncertainty)])
-        if row.statistic.name.startswith("exponent("):
+        if row.statistic.is_exponent:
             allowed *= abs(found.value or 0.0)
         factor = factor_for(alone, allowed, TO_CONFIRM, 0.0)
         # The share of outbreaks that are major is itself uncertain.

@@ -38,10 +38,6 @@ class Fit:
         return describe({key: value for key, value in self.last.cell.labels.items() if key != "n"})
 
     @property
-    def is_exponent(self) -> bool:
-        return self.last.statistic.name.startswith("exponent(")
-
-    @property
     def is_notable(self) -> bool:
         return self.last.statistic.headline or self.verdict in ("contradicts", "close")
 
@@ -95,7 +91,7 @@ def _verdict(fit: Fit, is_rejected: bool, tolerance: Tolerance) -> Fit:
 
 def _usable_from(fit: Fit, tolerance: float) -> int | None:
     """From a size's own interval, the bias shrinks onward at the pace that the bracket assumes."""
-    if fit.series is None or fit.is_exponent:
+    if fit.series is None or fit.last.statistic.is_exponent:
         return None
     offset, least_n = fit.distance.least, math.inf
     for row in reversed(fit.used):

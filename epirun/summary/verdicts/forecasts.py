@@ -27,7 +27,7 @@ def forecasts(fit: Fit, series: Series, sizes: Sequence[int]) -> Iterator[tuple[
     trend = min(max(round(4 * trend) / 4, -0.5), 0.5) if last.n >= 1.5 * before.n else 0.0
     for n in sizes:
         # A slope belongs to the middle of its two sizes.
-        at = math.sqrt(n * top) if fit.is_exponent else n
+        at = math.sqrt(n * top) if fit.last.statistic.is_exponent else n
         added = Point(at, biases[-1] * (at / last.n) ** -series.rate, last.replicates, {count: 1})
         error = replace(errors[-1], se=errors[-1].se * (n / top) ** trend)
         yield [n], replace(series, points=[*points, added], errors=[*errors, error])
