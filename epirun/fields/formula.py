@@ -1,80 +1,192 @@
-"""Arithmetic that a user writes in a config. It is walked node by node, and never executed."""
+"""The formulas that a user writes, in claims and in rates. They are parsed, and never executed."""
 
 import ast
+import keyword
 import math
 import operator
+import re
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
-from epirun.english import suggestion
+from epirun.english import counted, listed, suggestion
 from epirun.errors import Invalid
 from epirun.fields.numbers import exact_number, is_number
 from epirun.fields.reader import Reader, Types, inline, shown
 
-_LONGEST = 500
-_CONSTANTS = {"e": math.e, "pi": math.pi}
-_BINARY: dict[type, Callable[[float, float], float]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
+_LONGEST, _DEEPEST = 500, 250
+CONSTANTS = {"e": math.e, "pi": math.pi}
+
+
+@dataclass(frozen=True)
+class Call:
+    """An operator or a function, applied. -x is ``0 - x``."""
+
+    function: str
+    arguments: tuple["Tree", ...]
+
+
+Tree = float | str | Call
+"""A number, a name, or a call."""
+
+
+class Function(NamedTuple):
+    compute: Callable[..., float]
+    fewest: int = 1
+    most: float = 1
+
+
+def _lambertw(x: float, branch: float = 0) -> float:
+    from scipy.special import lambertw
+
+    if branch not in (0, -1):
+        return math.nan
+    # -1/e itself is rounded to just outside the domain.
+    if math.isclose(x, -1 / math.e, rel_tol=1e-15):
+        return -1.0
+    value = lambertw(x, int(branch))
+    return math.nan if value.imag else float(value.real)
+
+
+OPERATORS: dict[str, Callable[[float, float], float]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
     # On floats, so 9**9**9 overflows at once.
-    ast.Pow: math.pow,
+    "**": math.pow,
 }
-_ALLOWED = (ast.BinOp, ast.UnaryOp, ast.UAdd, ast.USub, ast.Name, ast.Attribute, ast.Load, *_BINARY)
-_FIX = "Use numbers, parameters, brackets and + - * / **. Write exp(x) as e**x, a root as x**0.5."
+FUNCTIONS = {
+    "abs": Function(abs),
+    "cos": Function(math.cos),
+    "exp": Function(math.exp),
+    "gamma": Function(math.gamma),
+    "lambertw": Function(_lambertw, 1, 2),
+    "log": Function(math.log),
+    "max": Function(max, 2, math.inf),
+    "min": Function(min, 2, math.inf),
+    "sin": Function(math.sin),
+    "sqrt": Function(math.sqrt),
+}
+_SIGNS: dict[type, str] = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
+_FIX = (
+    "Use numbers, names, brackets, + - * / ** and the functions "
+    f"{listed(FUNCTIONS)}. Write every product with a *."
+)
+# Python's keywords, such as lambda, are ordinary names here.
+_KEYWORD, _MARK = re.compile(rf"(?<!\w)({'|'.join(keyword.kwlist)})(?!\w)"), "_keyword_"
+_TYPOGRAPHY = str.maketrans({"^": "**", "\u2212": "-", "\u00d7": "*", "\u00b7": "*"})
 
 
-def _parsed(text: str) -> ast.expr:
+@lru_cache(maxsize=1024)
+def parse(text: str) -> Tree:
     if len(text) > _LONGEST:
         raise Invalid(f"the formula has over {_LONGEST} characters.", "Shorten it.")
-    if is_number(text):
-        text = str(exact_number(text))
+    source = str(exact_number(text)) if is_number(text) else text.translate(_TYPOGRAPHY)
     try:
         with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(text.replace("^", "**"), mode="eval").body
+            body = ast.parse(_KEYWORD.sub(rf"\1{_MARK}", source), mode="eval").body
+        return _tree(body, text, 0)
+    except Invalid:
+        raise
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise Invalid(f"{shown(text)} is not a formula.", _FIX) from None
-    for node in ast.walk(tree):
-        is_real = isinstance(node, ast.Constant) and type(node.value) in (int, float)
-        if not (is_real or isinstance(node, _ALLOWED)):
-            raise Invalid(f"{shown(text)} is more than arithmetic.", _FIX)
-    return tree
+
+
+def _tree(node: ast.expr, text: str, depth: int) -> Tree:
+    def call(function: str, *arguments: ast.expr) -> Call:
+        return Call(function, tuple([_tree(each, text, depth + 1) for each in arguments]))
+
+    if depth > _DEEPEST:
+        raise RecursionError
+    match node:
+        case ast.Constant(value=int() | float() as value):
+            return float(value) if abs(value) < 1e308 else math.inf
+        case ast.BinOp(op=sign) if type(sign) in _SIGNS:
+            return call(_SIGNS[type(sign)], node.left, node.right)
+        case ast.UnaryOp(op=ast.USub()):
+            return call("-", ast.Constant(0), node.operand)
+        case ast.UnaryOp(op=ast.UAdd()):
+            return _tree(node.operand, text, depth + 1)
+        case ast.Call(func=ast.Name(), keywords=[]):
+            return call(_name(node.func, text), *node.args)
+    return _name(node, text)
+
+
+def _name(node: ast.expr, text: str) -> str:
+    """A dotted name reaches inside a parameter."""
+    if isinstance(node, ast.Name):
+        return node.id.removesuffix(_MARK)
+    if isinstance(node, ast.Attribute):
+        return f"{_name(node.value, text)}.{node.attr.removesuffix(_MARK)}"
+    raise Invalid(f"{shown(text)} is more than arithmetic.", _FIX)
+
+
+def parts(tree: Tree) -> Iterator[Tree]:
+    """The tree, and everything in it."""
+    waiting = [tree]
+    while waiting:
+        yield (part := waiting.pop())
+        waiting += reversed(part.arguments) if isinstance(part, Call) else ()
+
+
+def check_calls(tree: Tree, functions: Mapping[str, Function] = FUNCTIONS) -> None:
+    for part in parts(tree):
+        if not isinstance(part, Call) or part.function in OPERATORS:
+            continue
+        name, given = part.function, len(part.arguments)
+        if name not in functions:
+            hint = {"ln": "The natural logarithm is log. "}.get(name, "")
+            fix = f"{hint}{suggestion(name, functions)} For a product, write {name} * (...)."
+            raise Invalid(f"'{name}' is not a function.", fix)
+        _, fewest, most = functions[name]
+        if not fewest <= given <= most:
+            wanted = f"{fewest}{'' if most == fewest else ' or more' if most > 2 else ' or 2'}"
+            cause = f"{name}() is given {counted(given, 'argument')}."
+            raise Invalid(cause, f"Give it {wanted}, parted by commas.")
+
+
+def apply(function: str, *arguments: float) -> float:
+    """NaN where there is no real value."""
+    if any(map(math.isnan, arguments)):
+        return math.nan
+    try:
+        return (OPERATORS.get(function) or FUNCTIONS[function].compute)(*arguments)
+    except (ArithmeticError, ValueError):
+        return math.nan
 
 
 def evaluate(text: str, values: Mapping[str, float]) -> float:
-    known = {**_CONSTANTS, **values}
+    known = {**CONSTANTS, **values}
 
-    def value(node: ast.expr) -> float:
-        if isinstance(node, ast.BinOp):
-            return _BINARY[type(node.op)](value(node.left), value(node.right))
-        if isinstance(node, ast.UnaryOp):
-            return -value(node.operand) if isinstance(node.op, ast.USub) else value(node.operand)
-        if isinstance(node, ast.Constant):
-            return float(node.value)  # type: ignore[arg-type]
-        name = ast.unparse(node)
-        if name not in known:
-            raise Invalid(f"'{name}' has no value here.", suggestion(name, known))
-        return float(known[name])
+    def value(tree: Tree) -> float:
+        if isinstance(tree, Call):
+            return apply(tree.function, *[value(each) for each in tree.arguments])
+        if not isinstance(tree, str):
+            return tree
+        if tree not in known:
+            raise Invalid(f"'{tree}' has no value here.", suggestion(tree, known))
+        return float(known[tree])
 
-    try:
-        result = value(_parsed(text))
-    except Invalid:
-        raise
-    except (ArithmeticError, ValueError, RecursionError):
-        result = math.nan
+    check_calls(parse(text))
+    result = value(parse(text))
     if not abs(result) < 1e100:
         raise Invalid(
             f"{shown(text)} has no finite value.",
-            "Look for a division by zero, a huge power or the root of a negative number.",
+            "Look for a division by zero, a huge power, or the root or log of a negative number.",
         )
     return result
 
 
-def _read(raw: object, types: Types) -> str:
-    text = " ".join(inline(raw).split())
-    _parsed(text)
-    return text
+def formula(functions: Mapping[str, Function]) -> Reader[str]:
+    def read(raw: object, types: Types) -> str:
+        text = " ".join(inline(raw).split())
+        check_calls(parse(text), functions)
+        return text
+
+    return Reader(read, {"type": ["string", "number"]})
 
 
-FORMULA = Reader(_read, {"type": ["string", "number"]})
+FORMULA = formula(FUNCTIONS)
