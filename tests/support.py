@@ -53,12 +53,12 @@ def sample(model, parameters, replicates, seed=1, **top):
 def exact_law(model, parameters):
     """A Series of probabilities, indexed by the outcomes whose joint law is known."""
     simulator, only = cell(model, parameters)
-    return _exact_law(simulator, only.parameters)
+    return _exact_law(simulator, only.parameters, only.options)
 
 
 @cache
-def _exact_law(simulator, parameters):
-    law = simulator.exact_law(parameters, seconds=60)
+def _exact_law(simulator, parameters, options):
+    law = simulator.exact_law(parameters, options, seconds=60)
     index = pd.MultiIndex.from_frame(pd.DataFrame(law.outcomes)[list(law.joint)])
     return pd.Series(law.probabilities, index)
 

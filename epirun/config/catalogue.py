@@ -10,7 +10,7 @@ from epirun.config.keys import RANGE_SCHEMA, Config
 from epirun.config.read import PluginFiles, load_plugins
 from epirun.errors import InputError, Invalid
 from epirun.fields.reader import choice
-from epirun.models.registry import NAMES, get_model, starter_config
+from epirun.models.registry import NAMES, STARTERS, get_model, starter_config
 from epirun.plugins.plugin import find_model, installed_models
 
 _WIDTH = 80
@@ -42,9 +42,9 @@ def describe_models(name: str | None = None, *, plugin: PluginFiles = ()) -> str
 
 
 def init(name: str) -> str:
-    """A commented starter config for a model."""
+    """A commented starter config for a model, or sir, seir, sirs or seir_by_age."""
     try:
-        return starter_config(choice("model", NAMES).read(name, ()))
+        return starter_config(choice("model", STARTERS).read(name, ()))
     except Invalid as invalid:
         raise InputError(str(invalid)) from None
 
@@ -59,7 +59,9 @@ def schema() -> dict[str, Any]:
     top["properties"]["cases"]["additionalProperties"] = {"type": ["object", "null"]}
 
     def parameters_of(name: str) -> dict[str, Any]:
-        keys = get_model(name).parameters.schema_of_keys()
+        parameters = get_model(name).parameters
+        keys = parameters.schema_of_keys()
+        top["properties"] |= {key: keys["properties"][key] for key in parameters.top_level}
         # The grid or a case may supply any of them, or any part of one.
         return {
             "if": {"properties": {"model": {"const": name}}},

@@ -70,11 +70,12 @@ def read_cells(
         raw = _changed(config.parameters or {}, changes)
         try:
             parameters = model.parameters.parse(raw)
+            own_doubts = [*parameters.doubts(), *model.check(parameters, options)]
             seconds = model.seconds_per_replicate(parameters, options) if to_simulate else 0.0
         except Invalid as invalid:
             where = describe(named | {change.key: inline(change.value) for change in point})
             raise _located(invalid, changes, where) from None
-        for doubt in parameters.doubts():
+        for doubt in own_doubts:
             doubts[document.describe(_located(doubt, changes, ""))] = None
         labels = named | {"n": parameters.n} | dict(_labels(point, parameters))
         cell = Cell(parameters, options, labels, seconds)

@@ -13,7 +13,7 @@ from epirun.config.keys import RUN_NAME, Config
 from epirun.errors import InputError, Invalid, KeyPath
 from epirun.fields.reader import TEXT, shown
 from epirun.models.model import Model, Options
-from epirun.models.registry import NAMES
+from epirun.models.registry import NAMES, get_model
 from epirun.plugins.plugin import Plugin, find_model, from_file
 from epirun.readers.spreadsheets import SUFFIXES, SheetFile
 from epirun.readers.text import read_text, user_path
@@ -35,11 +35,14 @@ def read_experiment(
     document, folder = _open(source)
     try:
         _check_top_level(document.data)
+        declared = _gather_declarations(document, (overrides or {}).get("model"), plugins)
         for key in _WITH_PARAMETERS:
             if key in document.data:
                 document.data[key] = _with_sheets(document.data[key], _sheet_opener(folder))
         for key, value in (overrides or {}).items():
             _override(document, key, value, folder)
+        if declared and isinstance(parameters := document.data["parameters"] or {}, dict):
+            document.data["parameters"] = declared | parameters  # An override may replace them all.
         model = _model_of(document.data, plugins)
         _check_placement(document.data, model)
         config = Config.parse(document.data)
@@ -116,8 +119,30 @@ def _check_top_level(data: object) -> None:
     if not isinstance(data, dict):
         raise Invalid(
             "it is empty." if data is None else f"it holds {shown(data)}, not keys and values.",
-            f"For an example, run 'epirun init {NAMES[0]}'.",
+            "For an example, run 'epirun init sir'.",
         )
+
+
+def _gather_declarations(
+    document: Document, other_model: object, plugins: PluginFiles
+) -> dict[str, Any]:
+    """Move the top-level keys that declare a model among its parameters, and return them.
+
+    There, a case can change them, and a run keeps them.
+    """
+    data, name = document.data, other_model or document.data.get("model")
+    parameters = data.get("parameters") or {}
+    if name not in NAMES or not get_model(name).parameters.top_level:
+        return {}
+    keys = _model_of({"model": name}, plugins).parameters.top_level
+    declared = {key: data.pop(key) for key in keys if key in data}
+    if not isinstance(parameters, dict):
+        return {}
+    for key in declared.keys() & parameters.keys():
+        raise Invalid("it is under 'parameters' too.", "Remove one of them.", (key,))
+    document.moved = {("parameters", key): (key,) for key in keys if key not in parameters}
+    data["parameters"] = declared | parameters
+    return declared
 
 
 def load_plugins(files: PluginFiles) -> list[Plugin]:

@@ -115,8 +115,10 @@ def to_plain(value: object) -> Any:
     in a later version renames no stored cell.
     """
     if isinstance(value, Section):
-        defaults = type(value).model_fields
-        return {key: to_plain(entry) for key, entry in value if entry != defaults[key].default}
+        defaults = {key: field.default for key, field in type(value).model_fields.items()}
+        return {key: to_plain(entry) for key, entry in value if entry != defaults.get(key)}
+    if isinstance(value, dict):
+        return {key: to_plain(entry) for key, entry in value.items()}
     if isinstance(value, Constant):
         return float(value.value)
     if isinstance(value, Independent):

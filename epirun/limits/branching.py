@@ -20,6 +20,14 @@ def spectral_radius(mean: Floats) -> float:
     return float(np.abs(np.linalg.eigvals(mean)).max())
 
 
+def paths_between(arrows: Bools) -> Bools:
+    """Whether each is, or leads to, each."""
+    leads_to = arrows | np.eye(len(arrows), dtype=bool)
+    for via in range(len(arrows)):
+        leads_to |= np.outer(leads_to[:, via], leads_to[via])
+    return leads_to
+
+
 @dataclass(frozen=True, eq=False)
 class Structure:
     """Which types lead to which, and where growth can sustain itself."""
@@ -31,9 +39,7 @@ class Structure:
 
     @classmethod
     def of(cls, mean: Floats) -> "Structure":
-        leads_to = (mean > 0) | np.eye(len(mean), dtype=bool)
-        for via in range(len(mean)):
-            leads_to |= np.outer(leads_to[:, via], leads_to[via])
+        leads_to = paths_between(mean > 0)
         growth = np.full(len(mean), np.nan)
         for index, members in enumerate(leads_to & leads_to.T):
             if np.isnan(growth[index]):

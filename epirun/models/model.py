@@ -1,12 +1,13 @@
 """What a model provides. It knows nothing of files, workers or the terminal."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 import numpy as np
 
+from epirun.errors import Invalid
 from epirun.models.parameters import Parameters
 from epirun.models.predictions import Columns, ExactLaw, Theory
 
@@ -48,6 +49,14 @@ class Model(ABC, Generic[P]):
     def path_columns(self, parameters: P) -> dict[str, type]:
         return {}
 
+    def check(self, parameters: P, options: Options) -> Iterable[Invalid]:
+        """Raise Invalid if the model cannot run with these. Return what is only doubtful."""
+        return ()
+
+    def equations(self, parameters: P) -> str:
+        """How a model that the user wrote was understood."""
+        return ""
+
     @abstractmethod
     def seconds_per_replicate(self, parameters: P, options: Options) -> float:
         """A rough cost, from a formula and never from a clock, as it sets the block sizes.
@@ -63,6 +72,6 @@ class Model(ABC, Generic[P]):
     @abstractmethod
     def theory(self, parameters: P, options: Options) -> Theory: ...
 
-    def exact_law(self, parameters: P, seconds: float) -> ExactLaw | None:
+    def exact_law(self, parameters: P, options: Options, seconds: float) -> ExactLaw | None:
         """The law at this very n, if it takes no more than about ``seconds`` to compute."""
         return None

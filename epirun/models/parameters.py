@@ -1,6 +1,6 @@
 """What every model's parameters have: the size of the population."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from epirun.errors import Invalid
 from epirun.fields.numbers import whole
@@ -12,6 +12,9 @@ POPULATION = whole(1, MOST_PEOPLE)
 
 
 class Parameters(Section):
+    top_level: ClassVar[tuple[str, ...]] = ()
+    """The keys that declare the model itself, which a config gives beside ``parameters``."""
+
     n: Annotated[int, POPULATION]
     """The size of the population."""
 

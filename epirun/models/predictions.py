@@ -14,6 +14,12 @@ Columns = Mapping[str, NDArray[Any]]
 """A row for each replicate. A path has a column for each time."""
 Given = Literal["all", "major"]
 Kind = Literal["exact", "limit", "finite_n", "bound", "claim", "none"]
+OVER_TIME = "@"
+"""In ``Columns``, it ends the name of a path that is also the name of an outcome."""
+
+
+def path_in(columns: Columns, name: str) -> NDArray[Any]:
+    return columns[name + OVER_TIME if name + OVER_TIME in columns else name]
 
 
 @dataclass(frozen=True)
@@ -29,7 +35,13 @@ class Variable:
 
     @classmethod
     def on_path(cls, name: str, times: Sequence[float], index: int) -> "Variable":
-        return cls(f"{name}@{times[index]:.6g}", lambda columns: columns[name][:, index])
+        label = f"{name}@{times[index]:.6g}"
+
+        def compute(columns: Columns) -> NDArray[Any]:
+            # An exact law has a column for this one time.
+            return columns[label] if label in columns else path_in(columns, name)[:, index]
+
+        return cls(label, compute)
 
 
 class TooSmall(str):
@@ -164,6 +176,8 @@ class Line:
     for_contrast: bool = False
     band: tuple[Floats, Floats] | None = None
     """The 10% and 90% quantiles, where the limit is random."""
+    band_label: str = ""
+    """What they are the quantiles of, if not of the line itself."""
 
 
 @dataclass(frozen=True)
@@ -211,10 +225,12 @@ class ExactLaw:
     outcomes: Columns
     probabilities: Floats
     joint: Sequence[str]
-    """The whole-number columns whose joint distribution is tested."""
+    """The whole-number columns whose joint distribution is tested, if any."""
     source: str
     means: Mapping[str, float] = field(default_factory=dict)
-    """Of further columns, whose law is not known."""
+    """Of further columns, whose law is not known, over all replicates."""
+    others: Sequence["ExactLaw"] = ()
+    """The laws of further columns. A statistic goes by the first law that determines it."""
 
 
 def covariances(

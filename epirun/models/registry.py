@@ -6,7 +6,18 @@ from typing import Any
 
 from epirun.models.model import Model
 
-NAMES = ("reed_frost", "coupon", "multistage", "infector", "dynamic_graph")
+RESERVED_NAMES = ("reed_frost", "coupon", "multistage", "infector", "dynamic_graph")
+"""Any other model gives way to an installed plug-in of its name, which may be older than it."""
+NAMES = (*RESERVED_NAMES, "compartments")
+STARTERS = {
+    **{name: (name, "starter.yaml") for name in RESERVED_NAMES},
+    "compartments": ("compartments", "starters/seir.yaml"),
+    **{
+        name: ("compartments", f"starters/{name}.yaml")
+        for name in ("sir", "seir", "sirs", "seir_by_age")
+    },
+}
+"""The model of each starter config, and its file in that model's package."""
 
 
 def get_model(name: str) -> Model[Any]:
@@ -15,4 +26,5 @@ def get_model(name: str) -> Model[Any]:
 
 
 def starter_config(name: str) -> str:
-    return files(f"epirun.models.{name}").joinpath("starter.yaml").read_text(encoding="utf-8")
+    model, file = STARTERS[name]
+    return files(f"epirun.models.{model}").joinpath(file).read_text(encoding="utf-8")

@@ -27,7 +27,7 @@ from epirun.models.cell import Cell, describe
 from epirun.models.model import Model, Options, Outcomes
 from epirun.models.parameters import Parameters
 from epirun.models.predictions import Theory
-from epirun.models.registry import NAMES, get_model
+from epirun.models.registry import NAMES, RESERVED_NAMES, get_model
 from epirun.plugins.fingerprints import fingerprint, first_fingerprints, package_digest
 from epirun.plugins.outcomes import KINDS, checked, kind_of, typed
 from epirun.plugins.signatures import Signature, keywords, parameters_class, signature_of
@@ -234,11 +234,11 @@ def find_model(name: str, plugins: Sequence[Plugin] = ()) -> Model[Any]:
     given = {plugin.facts.name: plugin for plugin in plugins}
     if name in given:
         return given[name]
-    if name in NAMES:
-        return get_model(name)
-    installed = installed_models()
+    installed = {} if name in RESERVED_NAMES else installed_models()
     if name in installed:
         return Plugin.load(installed[name], "", name)
+    if name in NAMES:
+        return get_model(name)
     hint = suggestion(name, [*NAMES, *given, *installed])
     raise Invalid(f"'{name}' is not a known model.", f"{hint}\n  For your own, add --plugin FILE.")
 

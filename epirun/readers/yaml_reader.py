@@ -26,9 +26,13 @@ class Document:
     data: Any = None
     places: dict[KeyPath, str] = field(default_factory=dict)
     """Where each value was written, such as "study.yaml:9"."""
+    moved: dict[KeyPath, KeyPath] = field(default_factory=dict)
+    """For a value that has since been put under other keys: those that it was written under."""
 
     def describe(self, invalid: Invalid) -> str:
         at = invalid.at
+        if at[:2] in self.moved and at not in self.places:
+            at = (*self.moved[at[:2]], *at[2:])
         known = (at[:length] for length in range(len(at), 0, -1) if at[:length] in self.places)
         place = self.places.get(next(known, ()), self.name)
         key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in at)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 
 from epirun.errors import InputError
-from epirun.models.predictions import Columns
+from epirun.models.predictions import OVER_TIME, Columns
 from epirun.readers.text import user_path
 from epirun.store import parts
 from epirun.store.columns import PATHS, REPLICATES, conformed, schemas
@@ -54,7 +54,8 @@ class Run:
                 columns = {name: table[name].slice(row, count).to_numpy() for name in names[cell]}
                 for name in model.path_columns(cells[cell].parameters) if paths else ():
                     values = paths[name].slice(row * times, count * times)  # type: ignore[index]
-                    columns[name] = values.to_numpy().reshape(count, times)
+                    key = name + OVER_TIME * (name in columns)
+                    columns[key] = values.to_numpy().reshape(count, times)
                 yield Span(cell, start, stop), columns
                 row += count
 

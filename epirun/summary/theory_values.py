@@ -45,6 +45,10 @@ def theory_text(
             [statistic_label(statistic), value, reference_label(reference), source]
         )
     lines = grouped_table(["statistic", "theory", "kind", "source"], "<><<", list(groups.items()))
+    equations = dict.fromkeys(
+        experiment.model.equations(cell.parameters) for cell in experiment.cells
+    )
+    lines = [f"{text}\n" for text in equations if text] + lines
     return "\n".join([*lines, "", "* Given a major outbreak.", *notes.lines()])
 
 

@@ -97,7 +97,9 @@ class Coupon(Model[CouponParameters]):
             return collector.theory(parameters, parameters.collector)
         return theory(parameters, options.times)
 
-    def exact_law(self, parameters: CouponParameters, seconds: float) -> ExactLaw | None:
+    def exact_law(
+        self, parameters: CouponParameters, options: Options, seconds: float
+    ) -> ExactLaw | None:
         law = None if parameters.collector else exact_law(parameters, seconds)
         if law is None or law.ndim == len(parameters.types):
             return None if law is None else limits(parameters).exact_law(law)

@@ -122,7 +122,9 @@ class DynamicGraph(Model[DynamicGraphParameters]):
 
         return theory(parameters, options.times)
 
-    def exact_law(self, parameters: DynamicGraphParameters, seconds: float) -> ExactLaw | None:
+    def exact_law(
+        self, parameters: DynamicGraphParameters, options: Options, seconds: float
+    ) -> ExactLaw | None:
         first = parameters.first_cases
         susceptible = (parameters.sizes - first).tolist()
         law = final_size_law(hazards(parameters), susceptible, first.tolist(), seconds)

@@ -102,7 +102,9 @@ class Infector(Model[InfectorParameters]):
 
         return theory(parameters, options.times)
 
-    def exact_law(self, parameters: InfectorParameters, seconds: float) -> ExactLaw | None:
+    def exact_law(
+        self, parameters: InfectorParameters, options: Options, seconds: float
+    ) -> ExactLaw | None:
         """Timing has no bearing on final sizes, so with Poisson contacts they are Reed-Frost's."""
         if parameters.generation_time:
             return None

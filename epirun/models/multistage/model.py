@@ -91,7 +91,9 @@ class Multistage(Model[MultistageParameters]):
 
         return theory(parameters, options.times)
 
-    def exact_law(self, parameters: MultistageParameters, seconds: float) -> ExactLaw | None:
+    def exact_law(
+        self, parameters: MultistageParameters, options: Options, seconds: float
+    ) -> ExactLaw | None:
         return exact_law(parameters, seconds)
 
 

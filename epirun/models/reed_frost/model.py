@@ -81,7 +81,9 @@ class ReedFrost(Model[ReedFrostParameters]):
     def theory(self, parameters: ReedFrostParameters, options: Options) -> Theory:
         return theory(parameters)
 
-    def exact_law(self, parameters: ReedFrostParameters, seconds: float) -> ExactLaw | None:
+    def exact_law(
+        self, parameters: ReedFrostParameters, options: Options, seconds: float
+    ) -> ExactLaw | None:
         hazards, first = parameters.contact_law().hazards, parameters.first_cases.tolist()
         if parameters.allocation == "random" and len(first) > 1:
             n, shares = parameters.n, parameters.proportions

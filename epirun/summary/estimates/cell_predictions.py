@@ -1,7 +1,7 @@
 """A cell's theory, with the spreads that it implies, and the exact law where that is cheap."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,18 +22,30 @@ def predictions(experiment: Experiment, cell: Cell) -> Theory:
     model = experiment.model
     theory = theory_with_spreads(experiment, cell)
     seconds = min(_SECONDS_FOR_A_CELL, _SECONDS_FOR_A_RUN / len(experiment.cells))
-    exact = model.exact_law(cell.parameters, seconds)
+    exact = model.exact_law(cell.parameters, cell.options, seconds)
     if exact is None:
         return theory
-    if "final_size" in exact.outcomes:
-        exact = replace(exact, outcomes=classifier(experiment, cell, theory)(exact.outcomes))
-    known = [statistic for statistic in theory.statistics if _is_determined(statistic, exact)]
-    tally = Tally(known)
+    classify = classifier(experiment, cell, theory)
+    laws = [
+        replace(law, outcomes=classify(law.outcomes)) if "final_size" in law.outcomes else law
+        for law in (exact, *exact.others)
+    ]
+    statistics = theory.statistics
+    # An earlier law replaces what a later one gave.
+    for law in reversed(laws):
+        statistics = _with_exact(statistics, law)
+    tested = [_joint_law(law) for law in laws if law.joint]
+    return replace(theory, statistics=statistics, laws=[*theory.laws, *tested], exact=laws[0])
+
+
+def _with_exact(statistics: Sequence[Statistic], exact: ExactLaw) -> list[Statistic]:
+    tally = Tally([statistic for statistic in statistics if _is_determined(statistic, exact)])
     tally.add(exact.outcomes, exact.probabilities)
 
     def with_exact(statistic: Statistic) -> Statistic:
         column = statistic.variables[0].name
-        if statistic.name == f"mean({column})" and column in exact.means:
+        is_mean = (statistic.name, statistic.given) == (f"mean({column})", "all")
+        if is_mean and column in exact.means:
             reference = Reference("exact", exact.source, exact.means[column] / statistic.divisor)
         elif _is_determined(statistic, exact) and tally.moments(statistic).count > _TOO_RARE:
             moments = tally.moments(statistic)
@@ -41,12 +53,14 @@ def predictions(experiment: Experiment, cell: Cell) -> Theory:
             statistic = replace(statistic, spread=moments.sd)
         else:
             return statistic
-        return replace(statistic, references=[*statistic.references, reference])
+        others = (
+            each
+            for each in statistic.references
+            if (each.kind, each.source) != ("exact", exact.source)
+        )
+        return replace(statistic, references=[*others, reference])
 
-    statistics = [with_exact(statistic) for statistic in theory.statistics]
-    return replace(
-        theory, statistics=statistics, laws=[*theory.laws, _joint_law(exact)], exact=exact
-    )
+    return list(map(with_exact, statistics))
 
 
 def theory_with_spreads(experiment: Experiment, cell: Cell) -> Theory:
@@ -86,7 +100,7 @@ def classifier(experiment: Experiment, cell: Cell, theory: Theory) -> Callable[[
 
 
 def _is_determined(statistic: Statistic, exact: ExactLaw) -> bool:
-    if statistic.quantile is not None:
+    if statistic.quantile is not None or statistic.given not in ("all", *exact.outcomes):
         return False
     one_row = {name: values[:1] for name, values in exact.outcomes.items()}
     try:

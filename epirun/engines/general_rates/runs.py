@@ -1,0 +1,133 @@
+"""Whole runs: choose between leaps and single events, and record the counts at given times."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from epirun.arrays import Floats, Ints
+from epirun.engines.general_rates.leaps import Plan, leap, plan_leaps
+from epirun.engines.general_rates.single_events import IDLE, IS_TIGHT, WINDOW, single_events
+from epirun.engines.general_rates.table import (
+    ENDLESS,
+    EXPLODED,
+    FAULT,
+    State,
+    Table,
+    enter_phase,
+    fail,
+)
+from epirun.engines.general_rates.watch import DURATION, Watch, begin, finish
+from epirun.engines.kernels import Kernel, helper
+from epirun.engines.variates import Generator
+
+MOST_COUNT = 1e14
+MOST_STEPS = 4e9
+"""Of one run. A step is a leap or a single event."""
+_MOST_IDLE = 1e6
+
+
+class Course(NamedTuple):
+    """The times at which a run pauses, in order. The last is its end, which may be infinite."""
+
+    stops: Floats
+    phases: Ints
+    """The phase that leads up to each."""
+    slots: Ints
+    """Where the counts at each are recorded, or -1."""
+    count_columns: Ints
+    move_columns: Ints
+    """The column of the record that each count, and each move's events, is added to; or -1."""
+    is_direct: bool
+    most_steps: float = MOST_STEPS
+
+
+class Records(NamedTuple):
+    counts: Ints
+    """By replicate, slot and column."""
+    marks: Floats
+    """By replicate: the peak, its first time, and when the infected last fell to 0."""
+    steps: Ints
+    """The leaps and the single events of all runs."""
+    pace: Floats
+
+    @classmethod
+    def empty(cls, replicates: int, slots: int, columns: int) -> "Records":
+        counts = np.zeros((replicates, slots, columns), np.int64)
+        return cls(counts, np.zeros((replicates, 3)), np.zeros(2, np.int64), np.zeros(3))
+
+
+@Kernel
+def run_all(
+    rng: Generator,
+    table: Table,
+    state: State,
+    plan: Plan,
+    watch: Watch,
+    course: Course,
+    records: Records,
+) -> None:
+    """It stops at the first fault, and leaves ``state`` as it then was."""
+    pace, between_plans = records.pace, 50.0 + 8 * len(plan.batch)
+    for replicate in range(len(records.counts)):
+        _restart(table, state, pace)
+        begin(watch)
+        now, phase, horizon, credit, leaps, singles = 0.0, -1, 0.0, 0.0, 0, 0
+        for stop in range(len(course.stops)):
+            until = course.stops[stop]
+            if course.phases[stop] != phase:
+                phase, credit = course.phases[stop], 0.0
+                enter_phase(table, state, phase)
+            while now < until:
+                if credit <= 0:
+                    _check_counts(table, state, now)
+                    if not course.is_direct:
+                        horizon, credit = plan_leaps(table, state, plan, now)
+                    credit = credit if horizon else between_plans
+                if horizon:
+                    longest = min(horizon, until - now)
+                    length, holds = leap(rng, table, state, plan, watch, now, longest)
+                    now = now + length if length < until - now else until
+                    credit, leaps = credit - 1 if holds else 0.0, leaps + 1
+                else:
+                    pace[IS_TIGHT] += course.is_direct
+                    now, events = single_events(
+                        rng, table, state, watch, pace, plan.shares, now, until, credit
+                    )
+                    credit, singles = credit - events, singles + events
+                if leaps + singles > course.most_steps or pace[IDLE] > _MOST_IDLE:
+                    fail(state, ENDLESS, 0, leaps + singles, now)
+                if state.fault[FAULT]:
+                    return
+            pace[IDLE] = 0
+            if course.slots[stop] >= 0:
+                _record(state, course, records.counts[replicate, course.slots[stop]])
+        finish(rng, watch)
+        for mark in range(DURATION + 1):
+            records.marks[replicate, mark] = watch.marks[mark]
+        records.steps[0] += leaps
+        records.steps[1] += singles
+
+
+@helper
+def _restart(table: Table, state: State, pace: Floats) -> None:
+    for index in range(len(table.start)):
+        state.value[index] = table.start[index]
+    for move in range(len(state.fired)):
+        state.fired[move] = 0
+    pace[WINDOW], pace[IS_TIGHT], pace[IDLE] = 1.0, 0.0, 0.0
+
+
+@helper
+def _check_counts(table: Table, state: State, now: float) -> None:
+    for index in range(len(table.start)):
+        if state.value[index] > MOST_COUNT:
+            fail(state, EXPLODED, index, state.value[index], now)
+
+
+@helper
+def _record(state: State, course: Course, row: Ints) -> None:
+    for index in range(len(course.count_columns)):
+        row[course.count_columns[index]] += int(state.value[index])
+    for move in range(len(course.move_columns)):
+        if course.move_columns[move] >= 0:
+            row[course.move_columns[move]] += state.fired[move]

@@ -1,0 +1,184 @@
+"""A chain as tables of numbers, and its rates at a point and over a box.
+
+One array of registers holds the counts, weighted sums of counts, the time, constants, and the
+results of a tape of operations, in that order. Each rate is coefficient * register * register.
+Mass action needs no tape.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epirun.arrays import Floats, Ints
+from epirun.engines.general_rates.operations import operate, product, product_range, value_range
+from epirun.engines.kernels import helper
+
+Indices = NDArray[np.uint32]
+"""Unsigned, so that compiled code does not test for a negative index."""
+FAULT, FAULTY, FAULT_VALUE, FAULT_TIME = range(4)
+BAD_RATE, EXPLODED, ENDLESS = 1, 2, 3
+_ROUNDING = 1e-15
+
+
+class Rows(NamedTuple):
+    """A sparse matrix. Row k has the entries from ``starts[k]`` up to ``starts[k + 1]``."""
+
+    starts: Indices
+    columns: Indices
+    values: Floats
+
+
+class Table(NamedTuple):
+    start: Floats
+    sums: Rows
+    """The weights of each sum, by count."""
+    offsets: Floats
+    codes: Indices
+    lefts: Indices
+    rights: Indices
+    """The tape: each operation, and the registers that it reads."""
+    coefficients: Floats
+    """By move. None is negative."""
+    firsts: Indices
+    seconds: Indices
+    needs: Rows
+    """For each move, the sums and operations to work out for its rate alone, in order."""
+    changes: Rows
+    """What each move adds to the counts."""
+    effects: Rows
+    """What each move adds to the counts and the sums."""
+    floors: Floats
+    """The least value of each count and sum."""
+    is_read: Floats
+    """1 for each count that a rate depends on, else 0."""
+    uses_time: bool
+    constants: Floats
+    numbers: Floats
+    """Offsets, coefficients, constants, and the values of sums and effects are parts of this."""
+    by_phase: Floats
+    """What ``numbers`` holds between each two steps in time."""
+
+
+class State(NamedTuple):
+    value: Floats
+    low: Floats
+    high: Floats
+    """By register."""
+    fall: Floats
+    rise: Floats
+    """How far each count and sum may move within the box."""
+    lower: Floats
+    upper: Floats
+    fired: Ints
+    """By move."""
+    fault: Floats
+    """Why the run failed, the move or count that is to blame, its value, and the time."""
+
+    @classmethod
+    def of(cls, table: Table) -> "State":
+        linear, moves = len(table.floors), len(table.firsts)
+        registers = linear + 1 + len(table.constants) + len(table.codes)
+        value, low, high = np.zeros((3, registers))
+        fall, rise = np.zeros((2, linear))
+        lower, upper = np.zeros((2, moves))
+        fired = np.zeros(moves, np.int64)
+        return cls(value, low, high, fall, rise, lower, upper, fired, np.zeros(4))
+
+
+@helper
+def enter_phase(table: Table, state: State, phase: int) -> None:
+    for index in range(len(table.numbers)):
+        table.numbers[index] = table.by_phase[phase, index]
+    for index in range(len(table.constants)):
+        register, constant = len(table.floors) + 1 + index, table.constants[index]
+        state.value[register] = state.low[register] = state.high[register] = constant
+
+
+@helper
+def fire(table: Table, state: State, move: int, times: int) -> None:
+    changes = table.changes
+    for entry in range(changes.starts[move], changes.starts[move + 1]):
+        state.value[changes.columns[entry]] += changes.values[entry] * times
+    state.fired[move] += times
+
+
+@helper
+def fail(state: State, fault: int, faulty: int, value: float, now: float) -> None:
+    if not state.fault[FAULT]:
+        state.fault[FAULT], state.fault[FAULTY] = fault, faulty
+        state.fault[FAULT_VALUE], state.fault[FAULT_TIME] = value, now
+
+
+@helper
+def _sum(table: Table, state: State, index: int) -> float:
+    """Always afresh: kept up by increments, it would not return to exactly 0."""
+    sums, total = table.sums, 0.0
+    for entry in range(sums.starts[index], sums.starts[index + 1]):
+        total += sums.values[entry] * state.value[sums.columns[entry]]
+    offset = float(table.offsets[index])
+    return total + offset if abs(total + offset) > _ROUNDING * abs(offset) else 0.0
+
+
+@helper
+def true_rate(table: Table, state: State, move: int, now: float) -> float:
+    """One that is negative or not finite fails the run."""
+    value, needs = state.value, table.needs
+    linear, first_result = len(table.floors), len(value) - len(table.codes)
+    value[linear] = now
+    for entry in range(needs.starts[move], needs.starts[move + 1]):
+        register = needs.columns[entry]
+        if register < linear:
+            value[register] = _sum(table, state, register - len(table.start))
+        else:
+            step = register - first_result
+            left, right = value[table.lefts[step]], value[table.rights[step]]
+            value[register] = operate(table.codes[step], left, right)
+    factors = product(value[table.firsts[move]], value[table.seconds[move]])
+    rate = product(table.coefficients[move], factors)
+    if not 0 <= rate < np.inf:
+        fail(state, BAD_RATE, move, rate, now)
+        return 0.0
+    return rate
+
+
+@helper
+def true_rates(table: Table, state: State, now: float, into: Floats) -> float:
+    """Returns their sum."""
+    total = 0.0
+    for move in range(len(into)):
+        into[move] = true_rate(table, state, move, now)
+        total += into[move]
+    return total
+
+
+@helper
+def bound_rates(table: Table, state: State, now: float, end: float) -> tuple[float, bool]:
+    """Set ``lower`` and ``upper`` for the box and these times.
+
+    Returns the sum of upper - lower, and whether a rate may be negative or undefined in the box.
+    """
+    value, low, high = state.value, state.low, state.high
+    linear, first_result = len(table.floors), len(value) - len(table.codes)
+    for index in range(len(table.offsets)):
+        value[len(table.start) + index] = _sum(table, state, index)
+    for index in range(linear):
+        low[index] = max(value[index] - state.fall[index], table.floors[index])
+        high[index] = value[index] + state.rise[index]
+    low[linear], high[linear] = now, end
+    for step in range(len(table.codes)):
+        a, b = table.lefts[step], table.rights[step]
+        ends = value_range(table.codes[step], low[a], high[a], low[b], high[b])
+        low[first_result + step], high[first_result + step] = ends
+    excess, is_doubtful = 0.0, False
+    for move in range(len(table.firsts)):
+        a, b, coefficient = table.firsts[move], table.seconds[move], table.coefficients[move]
+        least, most = coefficient * low[a] * low[b], coefficient * high[a] * high[b]
+        if not (min(low[a], low[b]) >= 0 and most < np.inf):
+            least, most = product_range(low[a], high[a], low[b], high[b])
+            least, most = product(coefficient, least), product(coefficient, most)
+            is_doubtful |= not (least >= 0 and most < np.inf)
+            least, most = max(least, 0.0), max(most, 0.0)
+        state.lower[move], state.upper[move] = least, most
+        excess += most - least
+    return excess, is_doubtful

@@ -1,0 +1,151 @@
+"""The fluctuations about the ODE (Kurtz 1971), and the first correction to the mean.
+
+With changes V and rates f, put J = V Df. The counts have mean n x + m and covariance n C, where
+
+    C' = J C + C J^T + V diag(f) V^T        m' = J m + V h / 2,  h_r = sum_jk C_jk d2f_r/dx_j dx_k
+
+Both are exact if the rates are linear. Any reading is a weighted sum of the moves' events, so only
+the counts that the rates depend on need a full covariance matrix.
+"""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from epirun.arrays import Floats
+from epirun.limits.mean_path import SMALLEST, Field
+from epirun.limits.stepping import OutOfReach, steps
+
+MOST_ACTIVE, MOST_MOVES = 300, 1500
+_MOST_WORK = 300_000
+
+
+class Noise(NamedTuple):
+    biases: Floats
+    """What the mean of each move's events exceeds the ODE by."""
+    variances: Floats
+    """Of each reading, over n."""
+    covariance: Floats | None
+    """Of the active counts, over n."""
+
+
+class Alignment(NamedTuple):
+    """Until ``time``, noise that only shifts the path in time is left out.
+
+    From a few cases it would swell without bound, and it changes no peak and no final count.
+    """
+
+    weights: Floats
+    """A sum of counts that rises until then."""
+    time: float
+
+
+def noise_at(
+    field: Field,
+    start: Floats,
+    readings: Floats,
+    times: Iterable[float],
+    *,
+    whole_at: float | None = None,
+    alignment: Alignment | None = None,
+    longest: float = np.inf,
+) -> dict[float, Noise]:
+    """By time, as far as is in reach. ``readings`` has a row of weights on the moves for each.
+
+    The covariance is kept at the time ``whole_at`` only.
+    """
+    changes, active = field.changes, len(field.active)
+    if active > MOST_ACTIVE or changes.shape[1] > MOST_MOVES:
+        return {}
+    rows = np.vstack([changes[field.active], readings])
+    ends = np.cumsum([len(start), changes.shape[1], len(readings), len(rows) * active])
+    wanted = sorted(set(times), reverse=True)
+    shifts = alignment or Alignment(0 * start, 0.0)
+    edges = np.unique(np.minimum([*field.phases, shifts.time, wanted[0]], wanted[0]))
+    phases = np.searchsorted(field.phases, edges, side="right") - 1
+    pace = shifts.weights @ changes
+
+    def slopes(leg: int, time: float, state: Floats) -> Floats:
+        x, biases, cross = state[: ends[0]], state[ends[0] : ends[1]], state[ends[2] :]
+        cross = cross.reshape(len(rows), active)
+        rates, gradients, bends = field.derivatives(x, time, phases[leg], cross[:active])
+        jumps = rows
+        if edges[leg] < shifts.time:
+            jumps = rows - np.outer(rows @ rates, pace / (pace @ rates))
+        drifts, weighted = rows @ gradients, jumps * rates
+        d_cross = drifts @ cross[:active] + cross @ drifts[:active].T + weighted @ jumps[:active].T
+        d_variances = 2 * (drifts[active:] * cross[active:]).sum(axis=1)
+        d_variances += (weighted[active:] * jumps[active:]).sum(axis=1)
+        d_biases = gradients @ (rows[:active] @ biases) + bends / 2
+        return np.concatenate([changes @ rates, d_biases, d_variances, d_cross.ravel()])
+
+    def parted(state: Floats, time: float) -> Noise:
+        covariance = state[ends[2] :][: active**2].reshape(active, active)
+        kept = covariance.copy() if time == whole_at else None
+        return Noise(state[ends[0] : ends[1]].copy(), state[ends[1] : ends[2]].copy(), kept)
+
+    first = np.append(start, np.zeros(ends[-1] - len(start)))
+    found = {wanted.pop(): parted(first, 0.0)} if wanted[-1] <= 0 else {}
+    atol = np.append(np.full(len(start), SMALLEST), np.full(ends[-1] - len(start), 1e-11))
+    with suppress(OutOfReach):
+        for _, solver in steps(
+            slopes,
+            first,
+            edges,
+            rtol=1e-10 if len(first) < 1000 else 1e-8,
+            atol=atol,
+            most_calls=_MOST_WORK / (1 + len(first) / 2000),
+            longest=longest,
+        ):
+            if wanted and wanted[-1] <= solver.t:
+                between = solver.dense_output()
+                while wanted and wanted[-1] <= solver.t:
+                    time = wanted.pop()
+                    found[time] = parted(between(time), time)
+    return found
+
+
+class Equilibrium(NamedTuple):
+    """All of the active counts."""
+
+    state: Floats
+    covariance: Floats
+    bias: Floats
+    decay: float
+    """The rate at which the slowest disturbance dies away."""
+
+
+def equilibrium_near(field: Field, guess: Floats) -> Equilibrium | None:
+    """A stable one in the last phase, with the same conserved totals as ``guess``, or None."""
+    from scipy import linalg, optimize
+
+    active, phase = field.active, len(field.phases) - 1
+    changes = field.changes[active]
+    # Within the directions that moves can go in, the conserved totals have no zero eigenvalue.
+    basis = linalg.orth(changes)
+
+    def state(place: Floats) -> Floats:
+        x = guess.copy()
+        x[active] += basis @ place
+        return x
+
+    def drift(place: Floats) -> tuple[Floats, Floats]:
+        rates, gradients, _ = field.derivatives(state(place), 0.0, phase)
+        return basis.T @ changes @ rates, basis.T @ changes @ gradients @ basis
+
+    place = optimize.root(drift, np.zeros(basis.shape[1]), jac=True, tol=1e-14).x
+    x, (residual, jacobian) = state(place), drift(place)
+    rates = field.rates(x, 0.0, phase)
+    if not (np.abs(residual).max() < 1e-10 * rates.sum() and x.min() > -1e-12):
+        return None
+    eigenvalues = np.linalg.eigvals(jacobian)
+    if eigenvalues.real.max() > -1e-9 * np.abs(eigenvalues).max():
+        return None
+    jumps = basis.T @ changes
+    covariance = basis @ linalg.solve_continuous_lyapunov(jacobian, -(jumps * rates) @ jumps.T)
+    covariance = covariance @ basis.T
+    bends = field.derivatives(x, 0.0, phase, covariance)[2]
+    bias = basis @ np.linalg.solve(jacobian, -jumps @ bends / 2)
+    return Equilibrium(x[active], covariance, bias, float(-eigenvalues.real.max()))

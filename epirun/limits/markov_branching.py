@@ -1,0 +1,125 @@
+"""A few cases in a large population, as a branching process in continuous time."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from epirun.arrays import Bools, Floats
+from epirun.limits import odes
+from epirun.limits.branching import paths_between, spectral_radius
+
+_TRACE = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class MarkovBranching:
+    changes: Floats
+    """A row for each kind of case, and a column for each move."""
+    rates: Floats
+    """A row for each move: its rate for one case of each kind."""
+
+    @cached_property
+    def drift(self) -> Floats:
+        """The mean counts y follow y' = drift @ y."""
+        return np.asarray(self.changes @ self.rates)
+
+    @cached_property
+    def growth_rate(self) -> float:
+        rate = float(np.linalg.eigvals(self.drift).real.max())
+        return rate if abs(rate) > 1e-12 * np.abs(self.drift).max() else 0.0
+
+    def r0(self, is_infection: Bools) -> float:
+        """The next-generation matrix's spectral radius (Diekmann, Heesterbeek and Metz 1990)."""
+        births = self.changes[:, is_infection] @ self.rates[is_infection]
+        leaving = births - self.drift
+        if np.linalg.eigvals(leaving).real.min() <= 1e-12 * np.abs(leaving).max():
+            return math.inf
+        return spectral_radius(np.maximum(births @ np.linalg.inv(leaving), 0))
+
+    @cached_property
+    def _leads_to(self) -> Bools:
+        return paths_between(self.drift.T > 0)
+
+    def reached_from(self, kinds: Bools) -> Bools:
+        return np.asarray(self._leads_to[kinds].any(axis=0))
+
+    def among(self, kinds: Bools) -> "MarkovBranching":
+        """``kinds`` must lead to no others."""
+        return MarkovBranching(self.changes[kinds], self.rates[:, kinds])
+
+    @property
+    def growing_classes(self) -> int:
+        classes = np.unique(self._leads_to & self._leads_to.T, axis=0)
+        return sum(self.among(members).growth_rate > 0 for members in classes)
+
+    @property
+    def is_branching(self) -> bool:
+        """Whether a move can take away only the case that causes it."""
+        others = np.minimum(self.changes, 0).sum(axis=0)[:, None] - np.minimum(self.changes.T, 0)
+        return not (self.rates * ((others < 0) | (self.changes.T < -1))).any()
+
+    @cached_property
+    def modes(self) -> tuple[Floats, Floats]:
+        """The mix u of a growing outbreak, and the weights l of its cases: sum(u) = l.u = 1."""
+
+        def leading(matrix: Floats) -> Floats:
+            values, vectors = np.linalg.eig(matrix)
+            vector = np.abs(vectors[:, values.real.argmax()])
+            return np.asarray(vector * (vector > 1e-14 * vector.max()) / vector.sum())
+
+        right, left = leading(self.drift), leading(self.drift.T)
+        return right, left / (left @ right)
+
+    def _alive(self, start: Floats, times: Floats, smallest: float = 1e-3) -> Floats:
+        """1 - q at each time, where q follows the backward equation from 1 - ``start``."""
+        changes = self.changes * self.rates.any(axis=1)
+
+        def slopes(alive: Floats) -> Floats:
+            logs = np.log1p(-np.minimum(alive, 1 - 1e-16))
+            return np.asarray(-np.exp(logs) * (np.expm1(logs @ changes) @ self.rates))
+
+        return odes.solve(slopes, start, times, smallest)
+
+    @cached_property
+    def survival(self) -> Floats:
+        """For one case of each kind."""
+        if self.growth_rate <= 0:
+            return np.zeros(len(self.drift))
+        slowest = min(self.growth_rate, np.abs(self.drift[self.drift != 0]).min())
+        horizon = min(1e3 / slowest, 1e9 / self.growth_rate)
+        return np.clip(self._alive(np.ones(len(self.drift)), np.array([horizon])), 0, 1).ravel()
+
+    def takes_off(self, cases: Floats) -> float:
+        return float(1 - np.prod((1 - self.survival) ** cases))
+
+    def log_size(self, cases: Floats) -> tuple[float, float]:
+        """The mean and variance of log W, given W > 0, where l.y(t) tends to W exp(r t).
+
+        From 1 - q = d l, the backward equation gives E exp(-d W exp(r t)). As a function of r t
+        that is the survival function of a Gumbel variable less log(d W).
+        """
+        trace = _TRACE / self.modes[1].max() * self.survival.max()
+        step, end = 0.1, 60.0
+        while True:
+            scaled = np.arange(0, end, step)
+            alive = self._alive(trace * self.modes[1], scaled / self.growth_rate, trace)
+            risen = 1 - np.prod((1 - np.clip(alive, 0, 1)) ** cases, axis=1)
+            tail = 1 - risen / self.takes_off(cases)
+            if tail[-1] < 1e-8 or end > 2000:
+                break
+            end *= 2
+        mean = float(np.trapezoid(tail, scaled))
+        variance = float(np.trapezoid(2 * scaled * tail, scaled)) + step**2 / 6 - mean**2
+        return -np.euler_gamma - math.log(trace) - mean, max(variance - math.pi**2 / 6, 0.0)
+
+    def lingering(self) -> Floats | None:
+        """The w for which one case's line outlasts a long time s with chance w exp(r s), r < 0.
+
+        None if that is not the form of the tail.
+        """
+        scaled = np.array([50.0, 60.0])
+        alive = self._alive(np.ones(len(self.drift)), scaled / -self.growth_rate, 1e-30)
+        earlier, later = alive * np.exp(scaled)[:, None]
+        return np.asarray(later) if np.allclose(earlier, later, 0, 1e-3 * later.max()) else None

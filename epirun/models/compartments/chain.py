@@ -1,0 +1,245 @@
+"""The declared model, with its types and stages spelled out: counts, and the moves among them."""
+
+import json
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from epirun.arrays import Bools, Floats, Ints
+from epirun.english import number
+from epirun.errors import Invalid
+from epirun.fields.formula import CONSTANTS, Call, Tree, parse, parts
+from epirun.fields.section import to_plain
+from epirun.models.compartments.infected import infections
+from epirun.models.compartments.parameters import CompartmentParameters
+from epirun.models.compartments.stages import per_person, stage_counts
+from epirun.models.compartments.terms import (
+    Linear,
+    Term,
+    Time,
+    constant_of,
+    inner_terms,
+    mixed,
+    operated,
+)
+from epirun.models.compartments.transitions import Transition
+
+MOST_COUNTS, MOST_MOVES, MOST_STEPS = 2000, 5000, 200
+_MOST_WEIGHTS = 1e7
+_FOR_CONSTANTS = ("gamma", "lambertw")
+
+
+class Moves(NamedTuple):
+    """One move for each type."""
+
+    transition: str
+    change: Mapping[int, int]
+    """By stage, numbered through all compartments."""
+    rate: Term
+    is_counted: bool = True
+    """False for the move from one hidden stage to the next."""
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """Counts are numbered by compartment, stage and type; moves by group and type."""
+
+    model: CompartmentParameters
+    n: float
+    """The value of n in the rates. Theory tries others than the model's own."""
+
+    @property
+    def types(self) -> int:
+        return len(self.model.types)
+
+    @cached_property
+    def stages(self) -> dict[str, range]:
+        counts = stage_counts(self.model)
+        ends = np.cumsum(list(counts.values())).tolist()
+        return {
+            name: range(end - counts[name], end) for name, end in zip(counts, ends, strict=True)
+        }
+
+    @cached_property
+    def compartment_of(self) -> Ints:
+        """For each count."""
+        lengths = [len(each) * self.types for each in self.stages.values()]
+        return np.repeat(np.arange(len(lengths)), lengths)
+
+    def within(self, compartments: Collection[str] | None) -> Bools:
+        """Which counts belong to these."""
+        is_chosen = np.array([name in (compartments or ()) for name in self.model.compartments])
+        return np.asarray(is_chosen[self.compartment_of])
+
+    def weights(self, compartments: Collection[str] | None) -> Floats:
+        """Those that sum them."""
+        return self.within(compartments).astype(float)
+
+    def entered(self, people: Floats | Ints) -> Floats:
+        """The counts, from people by compartment and type, who are put in the first stage."""
+        counts = np.zeros((len(self.compartment_of) // self.types, self.types))
+        counts[[stages[0] for stages in self.stages.values()]] = people
+        return counts.ravel()
+
+    @cached_property
+    def groups(self) -> list[Moves]:
+        """In the order of the names, since a cell does not depend on the order in the config."""
+        self._check_size(len(self.compartment_of), MOST_COUNTS, "counts")
+        weights = len(self.compartment_of) * self.types * len(self.phases)
+        self._check_size(weights, _MOST_WEIGHTS, "counts times types times phases")
+        groups: list[Moves] = []
+        for name, transition in sorted(self.model.transitions.items()):
+            try:
+                groups += self._moves(name, transition)
+            except Invalid as invalid:
+                raise invalid.under("transitions", name, "rate") from None
+            self._check_size(len(groups) * self.types, MOST_MOVES, "moves")
+        return groups
+
+    @cached_property
+    def changes(self) -> Floats:
+        """A row for each count and a column for each move."""
+        by_stage = np.zeros((len(self.compartment_of) // self.types, len(self.groups)))
+        for index, group in enumerate(self.groups):
+            by_stage[list(group.change), index] = list(group.change.values())
+        return np.asarray(np.kron(by_stage, np.eye(self.types)), dtype=float)
+
+    def by_move(self, by_transition: Mapping[str, float]) -> Floats:
+        """For each move, its transition's entry. Hidden moves and any others get 0."""
+        found = [by_transition.get(each.transition, 0) * each.is_counted for each in self.groups]
+        return np.repeat(np.array(found, dtype=float), self.types)
+
+    @cached_property
+    def infections(self) -> Floats:
+        """How many each move infects."""
+        return self.by_move(infections(self.model.transitions, self.model.infected or ()))
+
+    def transition_of(self, move: int) -> str:
+        return self.groups[move // self.types].transition
+
+    @cached_property
+    def uses_time(self) -> bool:
+        """Otherwise than in steps."""
+        return any(isinstance(term, Time) for term in self._terms())
+
+    @cached_property
+    def is_read(self) -> Bools:
+        """Which counts some rate depends on."""
+        weights = (term.weights for term in self._terms() if isinstance(term, Linear))
+        read = (each.any(axis=(0, 1)) for each in weights if each is not None)
+        return reduce(np.logical_or, read, np.zeros(len(self.compartment_of), bool))
+
+    def _terms(self) -> Iterator[Term]:
+        return (term for group in self.groups for term in inner_terms(group.rate))
+
+    @cached_property
+    def phases(self) -> Floats:
+        """The time at which each begins."""
+        times = {0.0}
+        for name, transition in self.model.transitions.items():
+            for call in parts(parse(transition.rate)):
+                if isinstance(call, Call) and call.function == "after":
+                    try:
+                        times.update(np.maximum(self._step_time(call), 0).ravel().tolist())
+                    except Invalid as invalid:
+                        raise invalid.under("transitions", name, "rate") from None
+        self._check_size(len(times) - 1, MOST_STEPS, "steps in time")
+        return np.array(sorted(times))
+
+    def _step_time(self, call: Call) -> Floats:
+        inside = parts(call.arguments[0])
+        is_nested = any(isinstance(each, Call) and each.function == "after" for each in inside)
+        time = None if is_nested else constant_of(self._term(call.arguments[0]))
+        if time is None:
+            raise Invalid("after() is given a count or a time.", "Give it a number or parameters.")
+        return time
+
+    @staticmethod
+    def _check_size(count: float, most: float, things: str) -> None:
+        if count > most:
+            raise Invalid(
+                f"with its types and stages, the model has {count:,.0f} {things} or more.",
+                f"The limit is {most:,.0f}. Use fewer types, stages or steps.",
+                ("transitions",),
+            )
+
+    def _moves(self, name: str, transition: Transition) -> Iterator[Moves]:
+        change = {self.stages[each][0]: amount for each, amount in transition.change.items()}
+        source = next((each for each in transition.sources if len(self.stages[each]) > 1), None)
+        if source is None:
+            yield Moves(name, change, self._term(parse(transition.rate)))
+            return
+        stages, each = self.stages[source], self._term(per_person(transition, source))
+        del change[stages[0]]
+        if transition.stages:
+            each = operated("*", self._constant(len(stages)), each)
+        for stage in stages:
+            rate = operated("*", self._count(range(stage, stage + 1)), each)
+            if transition.stages and stage < stages[-1]:
+                yield Moves(name, {stage: -1, stage + 1: 1}, rate, is_counted=False)
+            else:
+                yield Moves(name, change | {stage: -1}, rate)
+
+    def _constant(self, values: float | tuple[float, ...] | Floats) -> Linear:
+        return Linear(np.zeros((1, self.types)) + values)
+
+    def _count(self, stages: range) -> Linear:
+        weights = np.zeros((1, self.types, len(self.compartment_of)))
+        for stage in stages:
+            weights[0, :, stage * self.types : (stage + 1) * self.types] = np.eye(self.types)
+        return Linear(np.zeros((1, self.types)), weights)
+
+    def _term(self, tree: Tree) -> Term:
+        model = self.model
+        if isinstance(tree, str):
+            if tree in self.stages:
+                return self._count(self.stages[tree])
+            known = {**CONSTANTS, "n": self.n, "share": tuple(model.proportions), **model.values}
+            return Time() if tree == "t" else self._constant(known[tree])
+        if not isinstance(tree, Call):
+            return self._constant(tree)
+        if tree.function == "after":
+            return Linear((self.phases[:, None] >= self._step_time(tree)).astype(float))
+        if tree.function == "total":
+            return mixed(np.ones((self.types,) * 2), self._term(tree.arguments[0]))
+        if tree.function == "contact":
+            contacts = model.contact_matrix(*map(str, tree.arguments[1:]))
+            return mixed((contacts / model.proportions).T, self._term(tree.arguments[0]))
+        return _checked(tree.function, [self._term(each) for each in tree.arguments])
+
+
+def _checked(function: str, arguments: list[Term]) -> Term:
+    term = operated(function, *arguments)
+    value = constant_of(term)
+    if value is None and function in _FOR_CONSTANTS:
+        fix = f"Give it parameters only. For a product, write {function} * (...)."
+        raise Invalid(f"{function}() is given a count or a time.", fix)
+    if value is not None and not np.isfinite(value).all():
+        place = tuple(np.argwhere(~np.isfinite(value))[0])
+        given = [np.broadcast_to(constant_of(each), value.shape)[place] for each in arguments]  # type: ignore[arg-type]
+        texts = [number(float(each)) for each in given]
+        shown = (
+            f"{function}({', '.join(texts)})" if function.isalpha() else f" {function} ".join(texts)
+        )
+        raise Invalid(f"it comes to {shown}, which has no value.", "Check its parameters.")
+    return term
+
+
+@dataclass(frozen=True)
+class _Wanted:
+    identity: str
+    chain: Chain = field(compare=False)
+
+
+def chain_of(model: CompartmentParameters, n: float | None = None) -> Chain:
+    """The same object for the same model. With ``n``, every size of the model shares it."""
+    identity = json.dumps([to_plain(model) | {"n": n or model.n}, n])
+    return _remembered(_Wanted(identity, Chain(model, n or model.n)))
+
+
+@lru_cache(maxsize=64)
+def _remembered(wanted: _Wanted) -> Chain:
+    return wanted.chain

@@ -1,0 +1,49 @@
+"""The rough cost of a run."""
+
+import math
+
+import numpy as np
+
+from epirun.engines.general_rates.runs import MOST_STEPS
+from epirun.errors import Invalid
+from epirun.models.common.costs import check_direct_cost
+from epirun.models.compartments.chain import Chain
+from epirun.models.compartments.horizon import end_of
+from epirun.models.compartments.rates import possible_rates
+from epirun.models.compartments.transitions import endless
+from epirun.models.model import Options
+
+
+def seconds_per_run(chain: Chain, options: Options) -> float:
+    counts, moves = chain.changes.shape
+    people, events, busiest = _activity(chain, end_of(chain.model, options.times))
+    recording = 1e-6 + (len(options.times) + 1) * (3e-8 + 1e-8 * moves)
+    if options.method == "direct":
+        steps, seconds = events, check_direct_cost(events * (4e-8 + 1e-8 * moves))
+    else:
+        leaps = events / (0.25 * math.sqrt(people / counts * chain.types + 1))
+        by_leaps, by_events = leaps * (8e-8 + 2e-8 * moves), events * (3e-8 + 5e-10 * moves)
+        steps, seconds = leaps if by_leaps < by_events else events, min(by_leaps, by_events)
+    if steps > 10 * MOST_STEPS:
+        raise Invalid(
+            f"a run would take about {steps:.0e} steps, and the limit is {MOST_STEPS:.0e}.",
+            "Lower its rate, n, or the time that a run lasts.",
+            ("transitions", busiest),
+        )
+    return float(recording + seconds)
+
+
+def _activity(chain: Chain, end: float) -> tuple[float, float, str]:
+    """Roughly: the people, the events, and the transition that sets their number."""
+    model, counts = chain.model, len(chain.compartment_of)
+    people = float(max(model.start.sum(), 1))
+    once = people * min(len(chain.groups), counts / chain.types) / 2
+    name = endless(model.transitions)
+    if name is None:
+        return people, once, next(iter(model.transitions))
+    # Round a cycle, or from birth to death, everyone goes at the pace of the slowest step.
+    flows = np.nan_to_num(possible_rates(chain, np.full(counts, people / counts + 2), 0.0, 0))
+    by_group = flows.reshape(len(chain.groups), -1).sum(axis=1)
+    own = [group.transition == name for group in chain.groups]
+    slowest = min(by_group[own].max(), np.median(by_group))
+    return people, once + max(slowest, 0.0) * end * len(chain.groups) / 2, name

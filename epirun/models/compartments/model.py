@@ -1,0 +1,105 @@
+"""The compartment model, as the rest of epirun sees it."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from epirun.engines.general_rates.watch import DURATION, PEAK, PEAK_TIME
+from epirun.errors import Invalid
+from epirun.models.compartments import columns
+from epirun.models.compartments.chain import chain_of
+from epirun.models.compartments.checks import check_first_rates, doubts_of
+from epirun.models.compartments.costs import seconds_per_run
+from epirun.models.compartments.equations import equations
+from epirun.models.compartments.horizon import end_of
+from epirun.models.compartments.parameters import CompartmentParameters
+from epirun.models.compartments.simulate import simulate
+from epirun.models.compartments.theory.exact import exact_law
+from epirun.models.compartments.theory.statistics import theory
+from epirun.models.compartments.theory.study import study_of
+from epirun.models.model import Model, Options, Outcomes
+from epirun.models.predictions import ExactLaw, Theory
+
+
+class Compartments(Model[CompartmentParameters]):
+    title = "Your own compartment model: SIR, SEIR, waning, births, ages, lockdowns"
+    source = (
+        "Any Markov chain on counts, with its theory derived from its rates. "
+        "For a start, run 'epirun init' with sir, seir, sirs or seir_by_age."
+    )
+    version = 1
+    has_time = True
+    parameters = CompartmentParameters
+    column_help = {
+        "final_size": "The first cases and the infections. Also final_size[TYPE].",
+        "major": "Whether final_size is above half its limit, or sqrt(n) if it has none.",
+        "peak": "The most people at once in the peak compartments.",
+        "peak_time": "The first time of that.",
+        "duration": "When the infected last fell to 0. Null if some remain.",
+        "final[X]": "The people in X at the end. Also final[X,TYPE].",
+        "count[TRANSITION]": "How often it happened. Also count[TRANSITION,TYPE].",
+        "paths": "X, X[TYPE], and the running count[TRANSITION].",
+    }
+    theorems = {
+        "Branching process": "R0, the growth rate, the chance of a major outbreak, and its delay.",
+        "ODE": "Mean paths, final counts and the peak (Kurtz 1970).",
+        "Linear noise": "Their variances, and the means to order 1/n (Kurtz 1971).",
+        "Daniels 1974": "By how much the peak exceeds the ODE's, and the spread of its time.",
+        "Barbour 1975": "The duration, whose law is Gumbel's.",
+        "Endemic state": "Its means and variances, among runs that still have cases.",
+        "Linear rates": "Exact means and variances at any n.",
+        "Exact law": "The master equation, for a small n.",
+    }
+    figures = {
+        "incidence": "New infections for each unit of time, with the ODE's.",
+        "peak": "The laws of the peak and of its time, under their limits.",
+    }
+
+    def check(self, parameters: CompartmentParameters, options: Options) -> Iterable[Invalid]:
+        chain = chain_of(parameters)
+        check_first_rates(chain)
+        end_of(parameters, options.times)
+        return doubts_of(chain)
+
+    def equations(self, parameters: CompartmentParameters) -> str:
+        return equations(parameters)
+
+    def columns(self, parameters: CompartmentParameters, options: Options) -> dict[str, type]:
+        return columns.final_columns(parameters)
+
+    def path_columns(self, parameters: CompartmentParameters) -> dict[str, type]:
+        return columns.path_columns(parameters)
+
+    def seconds_per_replicate(self, parameters: CompartmentParameters, options: Options) -> float:
+        return seconds_per_run(chain_of(parameters), options)
+
+    def simulate(
+        self,
+        parameters: CompartmentParameters,
+        options: Options,
+        replicates: int,
+        rng: np.random.Generator,
+    ) -> Outcomes:
+        chain = chain_of(parameters)
+        seconds = replicates * seconds_per_run(chain, options)
+        counts, marks, *_ = simulate(chain, options, replicates, rng, seconds)
+        found = columns.final_readings(parameters, counts[:, -1], parameters.start)
+        found |= {"peak": marks[:, PEAK].astype(np.int64), "peak_time": marks[:, PEAK_TIME]}
+        if parameters.infected:
+            found["major"] = found["final_size"] > study_of(chain, options.times).major_above
+            found["duration"] = marks[:, DURATION]
+        final = {name: found[name] for name in columns.final_columns(parameters)}
+        return Outcomes(
+            final, columns.path_readings(parameters, counts[:, :-1]) if options.times else {}
+        )
+
+    def theory(self, parameters: CompartmentParameters, options: Options) -> Theory:
+        return theory(study_of(chain_of(parameters), options.times))
+
+    def exact_law(
+        self, parameters: CompartmentParameters, options: Options, seconds: float
+    ) -> ExactLaw | None:
+        return exact_law(study_of(chain_of(parameters), options.times), seconds)
+
+
+MODEL = Compartments()

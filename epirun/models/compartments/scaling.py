@@ -1,0 +1,57 @@
+"""How the rates depend on n and on time, found by trying them at scattered states."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from epirun.arrays import Floats
+from epirun.errors import Invalid
+from epirun.models.compartments.chain import Chain, chain_of
+from epirun.models.compartments.parameters import CompartmentParameters
+from epirun.models.compartments.rates import rates_at
+
+HUGE = 2.0**100
+"""An n at which the rates are at their limit, to the last digit."""
+_TIMES = (0.0, 0.37, 7.3, 61.0, 449.0)
+
+
+@lru_cache(maxsize=16)
+def _tried(chain: Chain) -> Floats:
+    """The rates over n: by phase, time, state and move. Some states are nearly empty."""
+    rng, counts = np.random.default_rng(0), len(chain.compartment_of)
+    states = np.vstack([rng.random((4, counts)) / counts, 10 ** rng.uniform(-14, 0, (8, counts))])
+    times = _TIMES if chain.uses_time else _TIMES[:1]
+    found = [
+        [rates_at(chain, states * chain.n, time, phase) for time in times]
+        for phase in range(len(chain.phases))
+    ]
+    return np.array(found) / chain.n
+
+
+def _alike(first: Floats, second: Floats, rtol: float, atol: float = 0.0) -> np.ndarray:
+    """By move."""
+    return np.asarray(np.isclose(first, second, rtol, atol, equal_nan=True).all(axis=(0, 1, 2)))
+
+
+def unscaled_transition(model: CompartmentParameters) -> str | None:
+    """One whose rate over n does not settle as n grows."""
+    try:
+        large, larger = chain_of(model, HUGE), chain_of(model, HUGE * 2**20)
+        if not np.array_equal(large.phases, larger.phases):
+            return next(name for name, each in model.transitions.items() if "after" in each.rate)
+        settles = _alike(_tried(large), _tried(larger), 1e-8, 1e-12)
+    except Invalid as invalid:
+        return str(invalid.at[1])
+    return None if settles.all() else large.transition_of(int(np.argmin(settles)))
+
+
+def is_at_limit(chain: Chain, limit: Chain) -> bool:
+    """Whether the rates over n are the same at this n as in the limit."""
+    is_timed_alike = np.array_equal(chain.phases, limit.phases)
+    return is_timed_alike and bool(_alike(_tried(chain), _tried(limit), 1e-11).all())
+
+
+def changes_with_time(chain: Chain) -> bool:
+    """False also for a step of size 0."""
+    tried = _tried(chain)
+    return not _alike(tried, tried[:1, :1], 1e-13).all() or chain.uses_time

@@ -1,0 +1,50 @@
+"""Run a compartment model on the engine for general rates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from epirun.engines.general_rates.leaps import Plan
+from epirun.engines.general_rates.runs import Course, Records, run_all
+from epirun.engines.general_rates.table import FAULT, State
+from epirun.engines.general_rates.watch import Watch
+from epirun.engines.variates import Generator
+from epirun.errors import RunError
+from epirun.models.compartments.chain import Chain
+from epirun.models.compartments.columns import record_columns, record_width
+from epirun.models.compartments.faults import describe_fault
+from epirun.models.compartments.horizon import end_of
+from epirun.models.compartments.tables import table_of
+from epirun.models.model import Options
+
+
+def simulate(
+    chain: Chain, options: Options, replicates: int, rng: Generator, seconds: float
+) -> Records:
+    """The last slot of the records is the end of the run."""
+    table = table_of(chain)
+    state, course = State.of(table), _course(chain, options.times, options.method == "direct")
+    level, infected = chain.weights(chain.model.peak), chain.weights(chain.model.infected)
+    watch = Watch.of(
+        level @ chain.changes,
+        infected @ chain.changes,
+        float(level @ table.start),
+        float(infected @ table.start),
+    )
+    records = Records.empty(replicates, len(options.times) + 1, record_width(chain.model))
+    with np.errstate(all="ignore"):
+        run_all.for_work(seconds)(rng, table, state, Plan.of(table), watch, course, records)
+    if state.fault[FAULT]:
+        raise RunError(describe_fault(chain, state))
+    return records
+
+
+def _course(chain: Chain, times: Sequence[float], is_direct: bool) -> Course:
+    end = end_of(chain.model, times)
+    steps = [(time, -1) for time in chain.phases[1:].tolist() if time < end]
+    outputs = [(time, slot) for slot, time in enumerate([*times, end])]
+    stops, slots = zip(*sorted(steps + outputs), strict=True)
+    phases = np.maximum(np.searchsorted(chain.phases, stops) - 1, 0)
+    return Course(
+        np.array(stops, float), phases, np.array(slots), *record_columns(chain), is_direct
+    )

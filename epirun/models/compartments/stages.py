@@ -1,0 +1,64 @@
+"""Hidden stages, which make the wait in a compartment Erlang."""
+
+from epirun.errors import Invalid
+from epirun.fields.formula import Call, Tree, evaluate, parse
+from epirun.fields.numbers import whole
+from epirun.models.compartments.parameters import CompartmentParameters
+from epirun.models.compartments.transitions import Transition
+
+_STAGES = whole(1, 100)
+
+
+def stage_counts(model: CompartmentParameters) -> dict[str, int]:
+    """For each compartment."""
+    scalars = {name: value for name, value in model.values.items() if isinstance(value, float)}
+    counts: dict[str, int] = {}
+    for name, transition in model.transitions.items():
+        try:
+            if transition.stages:
+                source, count = _source(transition), evaluate(transition.stages, scalars)
+                if counts.setdefault(source, _STAGES.read(count, ())) != count:
+                    raise Invalid(
+                        f"another exit from {source} has {counts[source]} stages.",
+                        "Give them the same number: they share one clock.",
+                    )
+        except Invalid as invalid:
+            raise invalid.under("transitions", name, "stages") from None
+    for name, transition in model.transitions.items():
+        staged = [source for source in transition.sources if counts.get(source, 1) > 1]
+        if sum(transition.change[source] for source in staged) < -1:
+            raise Invalid(
+                "it takes more than one person from compartments that have stages.",
+                "Remove the stages, or write them as compartments of their own.",
+                ("transitions", name),
+            )
+    return {name: counts.get(name, 1) for name in model.compartments}
+
+
+def _source(transition: Transition) -> str:
+    if [transition.change[name] for name in transition.sources] != [-1]:
+        raise Invalid("there is no one source to split into stages.", "Give 'from'.")
+    return transition.sources[0]
+
+
+def per_person(transition: Transition, source: str) -> Tree:
+    """The rate, without its factor ``source``."""
+    rest = _without(parse(transition.rate), source)
+    if rest is None:
+        raise Invalid(
+            f"{source} has stages, but is not a factor of this rate.",
+            f"Write it as {source} times the rate for one person.",
+        )
+    return rest
+
+
+def _without(tree: Tree, factor: str) -> Tree | None:
+    if not isinstance(tree, Call) or tree.function not in ("+", "-", "*", "/"):
+        return 1.0 if tree == factor else 0.0 if tree == 0 else None
+    first, second = tree.arguments
+    left, right = _without(first, factor), _without(second, factor)
+    if tree.function in ("+", "-"):
+        return None if left is None or right is None else Call(tree.function, (left, right))
+    if left is not None:
+        return Call(tree.function, (left, second))
+    return Call("*", (first, right)) if right is not None and tree.function == "*" else None

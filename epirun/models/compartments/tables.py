@@ -1,0 +1,226 @@
+"""From a chain to the tables that the engine reads."""
+
+from collections.abc import Iterable, Sequence
+from functools import reduce
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from epirun.arrays import Floats
+from epirun.engines.general_rates.operations import NAMES
+from epirun.engines.general_rates.table import Indices, Rows, Table
+from epirun.models.compartments.chain import Chain
+from epirun.models.compartments.terms import Linear, Mixture, Operation, Term
+
+T = TypeVar("T")
+_COUNT, _SUM, _TIME, _CONSTANT, _RESULT = range(5)
+
+
+class _Register(NamedTuple):
+    kind: int
+    place: int
+
+
+class _Product(NamedTuple):
+    """coefficient * the product of ``above`` / the product of ``below``."""
+
+    coefficient: Floats
+    """By phase."""
+    above: tuple[_Register, ...] = ()
+    below: tuple[_Register, ...] = ()
+
+
+def table_of(chain: Chain) -> Table:
+    return _Builder(chain).table()
+
+
+class _Builder:
+    """Each sum, constant and operation gets one register, however many rates use it."""
+
+    def __init__(self, chain: Chain) -> None:
+        self.chain, self.start = chain, chain.entered(chain.model.start)
+        self.ones = np.ones(len(chain.phases))
+        self.registers: dict[object, _Register] = {}
+        self.sums: list[tuple[Floats, Floats]] = []
+        self.constants: list[Floats] = []
+        self.tape: list[tuple[int, _Register, _Register]] = []
+
+    def table(self) -> Table:
+        chain = self.chain
+        moves = [
+            self._move(
+                group.rate,
+                kind,
+                {
+                    stage * chain.types + kind: -amount
+                    for stage, amount in group.change.items()
+                    if amount < 0
+                },
+            )
+            for group in chain.groups
+            for kind in range(chain.types)
+        ]
+        coefficients, firsts, seconds = zip(*moves, strict=True)
+        counts, phases = len(self.start), len(self.ones)
+        firsts_of_kind = np.cumsum([0, counts, len(self.sums), 1, len(self.constants)])
+
+        def numbered(registers: Iterable[_Register]) -> Indices:
+            return np.array([firsts_of_kind[kind] + at for kind, at in registers], np.uint32)
+
+        weights = np.array([weights for weights, _ in self.sums]).reshape(-1, phases, counts)
+        weights = weights.transpose(1, 0, 2)
+        offsets = np.array([offset for _, offset in self.sums]).reshape(-1, phases).T
+        changes = chain.changes.T[None]
+        sums, sum_values = _sparse(weights)
+        on_sums = changes @ weights.transpose(0, 2, 1)
+        effects, effect_values = _sparse(np.concatenate([changes.repeat(phases, 0), on_sums], 2))
+        pieces = [offsets, np.array(coefficients).T, np.array(self.constants).reshape(-1, phases).T]
+        pieces += [sum_values, effect_values]
+        by_phase = np.ascontiguousarray(np.hstack(pieces))
+        numbers = by_phase[0].copy()
+        views = np.split(numbers, np.cumsum([piece.shape[1] for piece in pieces])[:-1])
+        needs = [self._needs(pair) for pair in zip(firsts, seconds, strict=True)]
+        is_positive = (weights >= 0).all(axis=(0, 2)) & (offsets >= 0).all(axis=0)
+        read = [*firsts, *seconds, *(each for _, *pair in self.tape for each in pair)]
+        is_read = np.array(weights.any(axis=(0, 1)))
+        is_read[[place for kind, place in read if kind == _COUNT]] = True
+        return Table(
+            start=self.start,
+            sums=sums._replace(values=views[3]),
+            offsets=views[0],
+            codes=np.array([code for code, _, _ in self.tape], np.uint32),
+            lefts=numbered(left for _, left, _ in self.tape),
+            rights=numbered(right for _, _, right in self.tape),
+            coefficients=views[1],
+            firsts=numbered(firsts),
+            seconds=numbered(seconds),
+            needs=Rows(
+                _starts([len(each) for each in needs]),
+                numbered(register for each in needs for register in each),
+                np.zeros(0),
+            ),
+            changes=_sparse(changes)[0],
+            effects=effects._replace(values=views[4]),
+            floors=np.append(np.zeros(counts), np.where(is_positive, 0, -np.inf)),
+            is_read=is_read.astype(float),
+            uses_time=chain.uses_time,
+            constants=views[2],
+            numbers=numbers,
+            by_phase=by_phase,
+        )
+
+    def _move(
+        self, rate: Term, kind: int, takes: dict[int, int]
+    ) -> tuple[Floats, _Register, _Register]:
+        coefficient, above, below = self._product(rate, kind)
+        if (coefficient < 0).any():
+            coefficient, above = self.ones, (*above, self._constant(coefficient))
+        counts = [each for each in above if each.kind == _COUNT]
+        first = counts[0] if counts else above[0] if above else self._constant(self.ones)
+        rest = list(above)
+        if above:
+            rest.remove(first)
+        second = self._register(_Product(self.ones, tuple(rest), below))
+        # A move cannot take more than there is. A count that is a factor sees to that itself.
+        for place, amount in sorted(takes.items()):
+            if amount > 1 or _Register(_COUNT, place) not in above:
+                enough = self._operation(
+                    ">=", _Register(_COUNT, place), self._constant(amount * self.ones)
+                )
+                second = self._operation("*", second, enough)
+        return coefficient, first, second
+
+    def _product(self, term: Term, kind: int) -> _Product:
+        if isinstance(term, Linear):
+            return self._linear(term, kind)
+        if isinstance(term, Mixture):
+            weights = term.matrix[kind]
+            addends = [
+                self._operation(
+                    "*", self._constant(weights[other] * self.ones), self._value(term.term, other)
+                )
+                for other in np.flatnonzero(weights).tolist()
+            ]
+            return (
+                _Product(self.ones, (self._folded("+", addends),))
+                if addends
+                else _Product(0 * self.ones)
+            )
+        if not isinstance(term, Operation):
+            return _Product(self.ones, (_Register(_TIME, 0),))
+        if term.function not in ("*", "/"):
+            values = [self._value(each, kind) for each in term.arguments]
+            return _Product(self.ones, (self._operation(term.function, values[0], values[-1]),))
+        left, right = (self._product(each, kind) for each in term.arguments)
+        if term.function == "/":
+            if right.below or not right.coefficient.all():
+                right = _Product(self.ones, (self._register(right),))
+            right = _Product(1 / right.coefficient, (), right.above)
+        coefficient = left.coefficient * right.coefficient
+        return _Product(coefficient, left.above + right.above, left.below + right.below)
+
+    def _linear(self, term: Linear, kind: int) -> _Product:
+        offset = term.offset[:, kind] * self.ones
+        if term.weights is None:
+            return _Product(offset)
+        weights = term.weights[:, kind] * self.ones[:, None]
+        places = np.flatnonzero(weights.any(axis=0))
+        if not (weights[:, places] @ self.chain.changes[places]).any():  # No move changes it.
+            return _Product(offset + weights @ self.start)
+        if len(places) == 1 and not offset.any():
+            return _Product(weights[:, places[0]], (_Register(_COUNT, int(places[0])),))
+        # Scaled so that a plain sum of counts is a whole number, with no rounding.
+        scale = np.abs(weights).max(axis=1)
+        scale = np.where(scale > 0, scale, 1.0)
+        entry = weights / scale[:, None], offset / scale
+        key = (entry[0].tobytes(), entry[1].tobytes())
+        return _Product(scale, (self._stored(key, _SUM, self.sums, entry),))
+
+    def _value(self, term: Term, kind: int) -> _Register:
+        return self._register(self._product(term, kind))
+
+    def _register(self, product: _Product) -> _Register:
+        above = sorted(product.above, reverse=True)
+        if not above or (product.coefficient != 1).any():
+            above.insert(0, self._constant(product.coefficient))
+        top = self._folded("*", above)
+        return self._operation("/", top, self._folded("*", product.below)) if product.below else top
+
+    def _folded(self, function: str, registers: Sequence[_Register]) -> _Register:
+        return reduce(lambda left, right: self._operation(function, left, right), registers)
+
+    def _constant(self, by_phase: Floats) -> _Register:
+        return self._stored(by_phase.tobytes(), _CONSTANT, self.constants, by_phase)
+
+    def _operation(self, function: str, left: _Register, right: _Register) -> _Register:
+        step = NAMES.index(function), left, right
+        return self._stored(step, _RESULT, self.tape, step)
+
+    def _stored(self, key: object, kind: int, entries: list[T], entry: T) -> _Register:
+        if key not in self.registers:
+            self.registers[key] = _Register(kind, len(entries))
+            entries.append(entry)
+        return self.registers[key]
+
+    def _needs(self, registers: Iterable[_Register]) -> list[_Register]:
+        found, waiting = set(), list(registers)
+        while waiting:
+            register = waiting.pop()
+            if register.kind in (_SUM, _RESULT) and register not in found:
+                found.add(register)
+                waiting += self.tape[register.place][1:] if register.kind == _RESULT else ()
+        return sorted(found)
+
+
+def _starts(lengths: Sequence[int]) -> Indices:
+    return np.cumsum([0, *lengths]).astype(np.uint32)
+
+
+def _sparse(by_phase: Floats) -> tuple[Rows, Floats]:
+    """The matrix, with an entry wherever any phase has one; and each phase's values."""
+    is_entry = by_phase.any(axis=0)
+    rows, columns = np.nonzero(is_entry)
+    values = by_phase[:, rows, columns]
+    return Rows(
+        _starts(is_entry.sum(axis=1).tolist()), columns.astype(np.uint32), values[0].copy()
+    ), values

@@ -1,0 +1,128 @@
+"""A rate with its parameters filled in: for every type at once, and for every phase.
+
+A phase is the time between two steps of ``after``. Whatever is a weighted sum of counts is folded
+into one term, so that a lockdown or a contact matrix leaves a rate as plain mass action.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from epirun.arrays import Floats
+from epirun.fields.formula import apply
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """offset + weights . counts. The first axis is the phase, and has length 1 if all are alike."""
+
+    offset: Floats
+    """By phase and type."""
+    weights: Floats | None = None
+    """By phase, type and count. None for a constant."""
+
+
+@dataclass(frozen=True, eq=False)
+class Time:
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    function: str
+    arguments: tuple["Term", ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """For type j, the sum over types i of matrix[j, i] times the term for i."""
+
+    matrix: Floats
+    term: "Term"
+
+
+Term = Linear | Time | Operation | Mixture
+
+
+def constant_of(term: Term) -> Floats | None:
+    return term.offset if isinstance(term, Linear) and term.weights is None else None
+
+
+def inner_terms(term: Term) -> Iterator[Term]:
+    """The term, and everything in it."""
+    yield term
+    if isinstance(term, Mixture):
+        yield from inner_terms(term.term)
+    for argument in term.arguments if isinstance(term, Operation) else ():
+        yield from inner_terms(argument)
+
+
+def degree(term: Term) -> float:
+    """As a polynomial in the counts. It is infinite if the term is not one."""
+    if isinstance(term, Mixture):
+        return degree(term.term)
+    if not isinstance(term, Operation):
+        return float(isinstance(term, Linear) and term.weights is not None)
+    degrees = [degree(each) for each in term.arguments]
+    if term.function == "*":
+        return sum(degrees)
+    if term.function in ("+", "-") or (term.function == "/" and not degrees[1]):
+        return max(degrees)
+    return np.inf if any(degrees) else 0.0
+
+
+def _fold(function: str, *numbers: float) -> float:
+    is_zero = (function == "*" and 0 in numbers) or (function == "/" and not numbers[0])
+    return 0.0 if is_zero else apply(function, *numbers)
+
+
+def operated(function: str, *terms: Term) -> Term:
+    if len(terms) > 2:
+        return reduce(lambda first, second: operated(function, first, second), terms)
+    constants = [constant_of(term) for term in terms]
+    if all(each is not None for each in constants):
+        with np.errstate(all="ignore"):
+            return Linear(np.vectorize(_fold, otypes=[float], excluded={0})(function, *constants))
+    first, last = terms[0], terms[-1]
+    if function in ("+", "-") and isinstance(first, Linear) and isinstance(last, Linear):
+        return _added(first, _scaled_linear(last, np.full((1, 1), 1.0 if function == "+" else -1)))
+    if function == "*" and constants[0] is not None:
+        return _scaled(last, constants[0])
+    if function == "*" and constants[1] is not None:
+        return _scaled(first, constants[1])
+    if function == "/" and constants[1] is not None and constants[1].all():
+        return _scaled(first, 1 / constants[1])
+    return Operation(function, terms)
+
+
+def mixed(matrix: Floats, term: Term) -> Term:
+    if isinstance(term, Linear):
+        return Linear(
+            term.offset @ matrix.T, None if term.weights is None else matrix @ term.weights
+        )
+    return Mixture(matrix, term)
+
+
+def _added(first: Linear, second: Linear) -> Linear:
+    weights = [each.weights for each in (first, second) if each.weights is not None]
+    return Linear(first.offset + second.offset, reduce(np.add, weights))
+
+
+def _scaled_linear(term: Linear, factor: Floats) -> Linear:
+    weights = None if term.weights is None else term.weights * factor[..., None]
+    return Linear(term.offset * factor, weights)
+
+
+def _scaled(term: Term, factor: Floats) -> Term:
+    if not factor.any():  # So a season of size 0 leaves no time in the rate.
+        return Linear(factor)
+    if isinstance(term, Linear):
+        return _scaled_linear(term, factor)
+    if isinstance(term, Operation) and term.function in ("*", "/"):
+        first, second = term.arguments
+        if term.function == "*" and isinstance(second, Linear) and not isinstance(first, Linear):
+            first, second = second, first
+        return Operation(term.function, (_scaled(first, factor), second))
+    return Operation("*", (Linear(factor), term))

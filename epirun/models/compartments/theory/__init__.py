@@ -1,0 +1,1 @@
+"""What the limit theorems say of a compartment model, and where they say nothing."""

@@ -1,0 +1,186 @@
+"""One path of the ODE, with the noise about it, as the columns see it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from epirun.arrays import Floats
+from epirun.limits.linear_noise import Alignment, Noise, noise_at
+from epirun.limits.mean_path import MeanPath, follow
+from epirun.models.common import onset
+from epirun.models.compartments.chain import Chain
+from epirun.models.compartments.columns import Readings, final_readings, path_readings, recorded
+from epirun.models.compartments.rates import RateField
+from epirun.models.compartments.theory.first_cases import FirstCases
+from epirun.models.compartments.theory.turns import Rise, Top, highest, kink_times, rises
+from epirun.models.predictions import spread_over
+
+_SAFE_DEVIATIONS = 5
+_CURVE_POINTS = 300
+NO_NOISE = "the equations for the variances are too large or too stiff"
+
+
+class Moments(NamedTuple):
+    """A column has the mean n * mean + bias, and the variance n * variance."""
+
+    mean: float
+    bias: float | None
+    variance: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    chain: Chain
+    start: Floats
+    """Over n."""
+    horizon: float
+    times: Sequence[float] = ()
+    takeoff: FirstCases | None = None
+    """If this is the path of a major outbreak from a few cases. Its time is then from the seed."""
+
+    @cached_property
+    def field(self) -> RateField:
+        return RateField(self.chain)
+
+    @property
+    def _longest_step(self) -> float:
+        """The solver could otherwise step over a short pulse."""
+        return self.horizon / 500 if self.chain.uses_time else math.inf
+
+    @cached_property
+    def path(self) -> MeanPath:
+        return follow(self.field, self.start, self.horizon, self._longest_step)
+
+    @cached_property
+    def top(self) -> Top:
+        return highest(self.field, self.path, self.chain.weights(self.chain.model.peak))
+
+    @cached_property
+    def grid(self) -> Floats:
+        """The times at which curves are drawn."""
+        if not self.times:
+            return np.zeros(0)
+        steps = self.chain.phases[self.chain.phases < self.times[-1]]
+        return np.union1d(np.linspace(0, self.times[-1], _CURVE_POINTS), steps)
+
+    def readings(self, time: float | Floats) -> Readings:
+        """Every final and path column, over n, by the ODE."""
+        x, events = (
+            np.array(each) for each in zip(*map(self.path.at, np.ravel(time)), strict=True)
+        )
+        x, events = (each.reshape(*np.shape(time), -1) for each in (x, events))
+        stages = [each[0] for each in self.chain.stages.values()]
+        start = self.start.reshape(-1, self.chain.types)[stages] * (self.takeoff is None)
+        return self._read(x, events, start)
+
+    def _read(self, counts: Floats, events: Floats, start: Floats | None = None) -> Readings:
+        model, record = self.chain.model, recorded(self.chain, counts, events)
+        start = np.zeros((len(model.compartments), self.chain.types)) if start is None else start
+        finals = final_readings(model, record, start)
+        return path_readings(model, record) | finals
+
+    @cached_property
+    def _groups(self) -> Floats:
+        """Sums of counts that must not die out: by compartment, and the infected by type."""
+        chain, infected = self.chain, self.chain.model.infected
+        groups = [chain.within([name]) for name in infected or chain.model.compartments]
+        kinds = np.resize(np.arange(chain.types), len(self.start))
+        if infected and chain.types > 1:
+            groups += [chain.within(infected) & (kinds == kind) for kind in range(chain.types)]
+        return np.array(groups, dtype=float)
+
+    @cached_property
+    def _rises(self) -> list[Rise]:
+        return rises(self.path, self._groups)
+
+    @cached_property
+    def _rows(self) -> dict[str | int, Floats]:
+        """The weights on the moves of each reading that gets a variance. A number is a group."""
+        chain, changes = self.chain, self.chain.changes
+        everything = self._read(changes.T, np.eye(changes.shape[1]))
+        names = [f"count[{name}]" for name in chain.model.transitions]
+        names += chain.model.compartments
+        names += ["final_size", *chain.model.by_type("final_size")] * bool(chain.model.infected)
+        rows: dict[str | int, Floats] = {name: everything[name] for name in names}
+        rows["peak"] = chain.weights(chain.model.peak) @ changes
+        return rows | dict(enumerate(self._groups @ changes))
+
+    @cached_property
+    def _noise(self) -> dict[float, Noise]:
+        path, alignment = self.path, None
+        if self.takeoff:
+            weights = self.takeoff.mode(1)
+            growth = np.diff(np.log(np.maximum(path.states @ weights, 1e-300))) / np.diff(
+                path.times
+            )
+            has_grown = path.states[1:] @ weights > 100 * (self.start @ weights)
+            slowed = np.flatnonzero((growth < self.takeoff.growth_rate / 2) & has_grown)
+            alignment = Alignment(weights, path.times[slowed[0] if slowed.size else -1])
+        wanted = [self.times[index] for index in spread_over(self.times)]
+        wanted += [
+            *self.grid,
+            path.times[-1],
+            self.top.time,
+            *(rise.middle for rise in self._rises),
+        ]
+        return noise_at(
+            self.field,
+            self.start,
+            np.array(list(self._rows.values())),
+            np.minimum(wanted, path.times[-1]).tolist(),
+            whole_at=self.top.time,
+            alignment=alignment,
+            longest=self._longest_step,
+        )
+
+    def noise(self, time: float) -> Noise | None:
+        is_smooth = time <= self._kinks[1]
+        return self._noise.get(min(time, self.path.times[-1])) if is_smooth else None
+
+    def variance(self, name: str | int, time: float) -> float | None:
+        noise = self.noise(time)
+        if noise is None or name not in self._rows:
+            return None
+        return float(noise.variances[list(self._rows).index(name)])
+
+    @cached_property
+    def _kinks(self) -> tuple[float, float]:
+        return kink_times(self.field, self.path)
+
+    def moments(self, time: float) -> dict[str, Moments]:
+        noise, biases = self.noise(time), {}
+        if noise is not None and time <= self._kinks[0] and not self.takeoff:
+            biases = self._read(self.chain.changes @ noise.biases, noise.biases)
+        found = {
+            name: Moments(
+                float(mean), float(biases[name]) if biases else None, self.variance(name, time)
+            )
+            for name, mean in self.readings(time).items()
+        }
+        return found | {f"final[{name}]": found[name] for name in self.chain.model.compartments}
+
+    def no_variance(self, time: float) -> str:
+        return "the path stays on a kink of min, max or abs" if time > self._kinks[1] else NO_NOISE
+
+    def untested(self, n: float, time: float) -> str:
+        """Why runs of this size need not follow the path up to this time."""
+        if not self.path.reaches(time):
+            return f"{self.path.cut}, after t = {self.path.times[-1]:.4g}"
+        return onset.latest(*(self._erratic(n, rise) for rise in self._rises if rise.start < time))
+
+    def _erratic(self, n: float, rise: Rise) -> str:
+        """Halfway up a wave, the spread shows how near to dying out the runs came before it."""
+        variance = self.variance(rise.group, rise.middle)
+        if variance is None:
+            fewest = rise.least if rise.is_return or not self.takeoff else 0.0
+            least_n = 4 * _SAFE_DEVIATIONS**2 / (fewest or rise.level)
+        else:
+            least_n = _SAFE_DEVIATIONS**2 * variance / rise.level**2
+        if not rise.is_return:
+            return onset.below(n, least_n, "a wave starts from so few that it is erratic")
+        cause = "so few are left in a trough that runs can die out"
+        return onset.below(n, max(least_n, 1 / max(rise.least, 1e-20)), cause)

@@ -1,0 +1,92 @@
+"""The duration. The last cases die out as a branching process, so it is Gumbel (Barbour 1975)."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from epirun.models.common import onset
+from epirun.models.compartments.theory.course import Course
+from epirun.models.compartments.theory.first_cases import branching_at
+from epirun.models.compartments.theory.references import missing
+from epirun.models.compartments.theory.study import Study
+from epirun.models.predictions import Reference, Statistic, Variable
+
+_SOURCE = "Barbour 1975"
+
+
+class _Tail(NamedTuple):
+    """The duration has the mean time + (log n + 0.577...) / decay."""
+
+    time: float
+    decay: float
+    least_n: float
+
+
+@lru_cache(maxsize=12)
+def _tail(course: Course) -> _Tail | str:
+    """Or why there is none."""
+    chain, path = course.chain, course.path
+    infected = chain.within(chain.model.infected)
+    levels = path.states @ infected
+    if not (path.is_at_rest and levels[-1] < 1e-9 * levels.max()):
+        return path.cut or "the ODE still has cases when runs stop"
+    late = int(np.flatnonzero(levels > 1e-10 * levels.max())[-1])
+    last = branching_at(chain, path.states[-1], 0.0, len(chain.phases) - 1)
+    then = branching_at(chain, path.states[late], 0.0, int(path.phases[late]))
+    if chain.uses_time or not np.allclose(then.rates, last.rates, 1e-4, 1e-6 * last.rates.max()):
+        return "the rates still change while the last cases die out"
+    reached = last.reached_from(path.states[late, infected] > 1e-6 * levels[late])
+    last = last.among(reached)
+    weights = last.lingering() if last.growth_rate < 0 and last.is_branching else None
+    if weights is None:
+        return "the last cases do not die out at one exponential rate"
+    decay, lines = -last.growth_rate, path.states[:, infected][:, reached] @ weights
+    time = path.times[late] + math.log(lines[late]) / decay
+    # The formula needs the decay to be steady from some ten cases down.
+    drift = np.log(np.maximum(lines[:late], 1e-300)) + decay * (path.times[:late] - time)
+    unsteady = np.flatnonzero(np.abs(drift) > 0.05)
+    return _Tail(float(time), decay, 10 / lines[unsteady[-1] + 1 if unsteady.size else 0])
+
+
+def duration_statistics(study: Study) -> Iterator[Statistic]:
+    variable, (means, variances) = Variable.column("duration"), _references(study)
+    yield Statistic("mean(duration)", (variable,), study.given, references=means, headline=True)
+    yield Statistic("var(duration)", (variable,) * 2, study.given, references=variances)
+
+
+def _references(study: Study) -> tuple[list[Reference], list[Reference]]:
+    n, is_actual = study.model.n, not study.too_few(study.end) and study.has_many_cases
+    if not (study.takeoff or is_actual):
+        reason = study.no_takeoff or study.too_few(study.end)
+        return missing(_SOURCE, reason), missing(_SOURCE, reason)
+    course = study.takeoff.at_n if study.takeoff else study.actual
+    tail = _tail(study.actual if is_actual else course)
+    tail = (
+        tail
+        if study.first.is_linear
+        else "cases are imported, or rates are not in proportion to a few"
+    )
+    if isinstance(tail, str):
+        return missing(_SOURCE, tail), missing(_SOURCE, tail)
+    mean, variance = (
+        tail.time + (math.log(n) + np.euler_gamma) / tail.decay,
+        math.pi**2 / 6 / tail.decay**2,
+    )
+    reasons = [onset.below(n, tail.least_n, "the last cases are not yet a branching process")]
+    if course.takeoff:
+        delay, spread = course.takeoff.delay(n)
+        mean, variance = mean + delay * (not is_actual), variance + spread
+        reasons += [study.overlap] * (not is_actual)
+    needed = mean + 8 * math.sqrt(variance)
+    reasons.append((study.actual if is_actual else course).untested(n, math.inf))
+    reasons.append(
+        f"runs stop too soon: at this n, they need until {needed:.3g}" * (needed > study.end)
+    )
+    untested = onset.latest(*reasons)
+    first, second = (
+        [Reference("finite_n", _SOURCE, value, untested)] for value in (mean, variance)
+    )
+    return first, second

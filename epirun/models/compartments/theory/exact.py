@@ -1,0 +1,211 @@
+"""The exact law of a small model, by the master equation.
+
+A state holds the counts. While they fit, it also holds the number infected and the peak so far.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import pairwise
+
+import numpy as np
+
+from epirun.arrays import Bools, Floats, Ints
+from epirun.limits.master_equation import StateSpace
+from epirun.limits.stepping import OutOfReach
+from epirun.models.compartments.columns import final_readings, path_readings, recorded
+from epirun.models.compartments.rates import possible_rates
+from epirun.models.compartments.scaling import changes_with_time
+from epirun.models.compartments.theory.study import Study
+from epirun.models.compartments.transitions import endless
+from epirun.models.predictions import Columns, ExactLaw, Variable, spread_over
+
+_SOURCE = "Exact law"
+_MOST_PEOPLE, _MOST_LOST = 2000, 1e-9
+_ENTRIES_A_SECOND, _WORK_A_SECOND = 2e5, 3e8
+
+
+def exact_law(study: Study, seconds: float) -> ExactLaw | None:
+    chain, people = study.chain, int(study.counts.sum())
+    most_states = _ENTRIES_A_SECOND * seconds / chain.changes.shape[1]
+    if people > _MOST_PEOPLE or _rough_states(study) > 5 * most_states:
+        return None
+    ends = not endless(study.model.transitions)
+    is_open = bool((chain.changes.sum(axis=0) > 0).any())
+    has_room = _rough_states(study) * (1 + people / 5) < most_states
+    for with_peak in [True] * (bool(study.model.peak) and has_room) + [False]:
+        for box in (
+            [2 * people + 40, 4 * people + 200, 8 * people + 2000] if is_open else [people + 1]
+        ):
+            with suppress(OutOfReach):
+                master = _Master(
+                    study, box, ends and bool(study.model.infected), with_peak, seconds, most_states
+                )
+                if law := master.law():
+                    return law
+                continue
+            break
+    return None
+
+
+def _rough_states(study: Study) -> float:
+    """The ways to place those who can still move."""
+    chain = study.chain
+    can_leave = (chain.changes < 0).any(axis=1)
+    movers = (study.counts * can_leave).reshape(-1, chain.types).sum(axis=0)
+    places = len(study.counts) // chain.types
+    return math.prod(
+        float(math.comb(int(each) + places - 1, min(places - 1, 20))) for each in movers
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Master:
+    study: Study
+    box: int
+    """No count reaches this."""
+    with_size: bool
+    with_peak: bool
+    seconds: float
+    most_states: float
+
+    @cached_property
+    def _level(self) -> Ints:
+        return self.study.chain.within(self.study.model.peak).astype(np.int64)
+
+    def _moving(self, states: Ints) -> tuple[Bools, Ints]:
+        chain, counts = self.study.chain, states[:, :-2]
+        can_move = np.zeros((len(states), chain.changes.shape[1]), bool)
+        for phase, start in enumerate(chain.phases):
+            for time in start + np.array([0, 0.37, 7.3, 61, 449][: 5 if chain.uses_time else 1]):
+                can_move |= possible_rates(chain, counts.astype(float), time, phase) != 0
+        sources, moves = np.nonzero(can_move)
+        after = counts[sources] + chain.changes.T[moves].astype(np.int64)
+        sizes = states[sources, -2] + chain.infections[moves].astype(np.int64) * self.with_size
+        peaks = np.maximum(states[sources, -1], after @ self._level) * self.with_peak
+        return can_move, np.column_stack([after, sizes, peaks])
+
+    @cached_property
+    def space(self) -> StateSpace:
+        counts = self.study.counts.astype(np.int64)
+        cases = counts @ self.study.chain.within(self.study.model.infected)
+        start = np.append(counts, [cases * self.with_size, counts @ self._level * self.with_peak])
+        box = [self.box] * len(counts) + [
+            4 * self.box if self.with_size else 1,
+            self.box if self.with_peak else 1,
+        ]
+        return StateSpace.explore(start, np.array(box), self._moving, self.most_states)
+
+    @cached_property
+    def _counts(self) -> Floats:
+        return self.space.states[:, :-2].astype(float)
+
+    def _rates(self, phase: int, time: float) -> Floats:
+        rates = possible_rates(self.study.chain, self._counts, time, phase)
+        if not (rates.min() >= 0 and rates.max() < np.inf):
+            raise OutOfReach
+        return rates
+
+    def _laws(self, stops: list[float]) -> Iterator[Floats]:
+        """At each stop after the first."""
+        chain, space = self.study.chain, self.space
+        law = np.eye(1, len(space.states))[0]
+        finite = [time for time in stops if time < math.inf]
+        for begin, end in pairwise(stops):
+            phase = int(np.searchsorted(chain.phases, begin, side="right")) - 1
+            work = _WORK_A_SECOND * self.seconds * min((end - begin) / (finite[-1] or 1), 1)
+            rates = partial(self._rates, phase)
+            if end < math.inf and chain.uses_time:
+                law = space.forced(law, rates, (begin, end), work)
+            elif end < math.inf:
+                law = space.advanced(law, rates(begin), end - begin, work)
+            elif chain.uses_time:
+                law = self._until_over(law, rates, begin)
+            else:
+                law = space.absorbed(law, rates(begin))[0]
+            yield law
+
+    def _until_over(self, law: Floats, rates: "partial[Floats]", now: float) -> Floats:
+        is_live = self.space.can_move.any(axis=1)
+        span = 10 / rates(now)[is_live].sum(axis=1).clip(1e-3).min()
+        for _ in range(6):
+            law = self.space.forced(
+                law, rates, (now, now + span), _WORK_A_SECOND * self.seconds / 2
+            )
+            now += span
+            if law[is_live].sum() < _MOST_LOST / 10:
+                return np.asarray(law * ~is_live)
+        raise OutOfReach
+
+    def law(self) -> ExactLaw | None:
+        """None if the box loses too much."""
+        study, times = self.study, self.study.times
+        tested = {times[index]: index for index in spread_over(times)}
+        steps = study.chain.phases[study.chain.phases < study.end].tolist()
+        stops = sorted({*steps, *tested, study.end})
+        along: list[ExactLaw] = []
+        try:
+            for time, law in zip(stops[1:], self._laws(stops), strict=True):
+                if not abs(law.sum() - 1) < _MOST_LOST:
+                    return None
+                along += self._on_path(law, tested[time]) if time in tested else ()
+        except OutOfReach:
+            if self.with_peak or not along:
+                raise
+            return replace(along[0], others=along[1:])
+        return self._at_end(law, along)
+
+    @cached_property
+    def _record(self) -> Floats:
+        chain, counts = self.study.chain, self._counts
+        return recorded(chain, counts, np.zeros((len(counts), chain.changes.shape[1])))
+
+    def _on_path(self, law: Floats, index: int) -> Iterator[ExactLaw]:
+        people = path_readings(self.study.model, self._record)
+        for name in self.study.model.compartments:
+            label = Variable.on_path(name, self.study.times, index).name
+            yield _marginal({label: people[name].astype(np.int64)}, law)
+
+    def _at_end(self, law: Floats, along: list[ExactLaw]) -> ExactLaw:
+        model, states = self.study.model, self.space.states
+        finals = final_readings(model, self._record, model.start)
+        columns = {
+            name: values.astype(np.int64)
+            for name, values in finals.items()
+            if name.startswith("final[")
+        }
+        joint = {"final_size": states[:, -2]} if self.with_size else {}
+        joint |= {"peak": states[:, -1]} if self.with_peak else {}
+        main = _marginal(joint or dict([next(iter(columns.items()))]), law)
+        seen = law > 0
+        outcomes = {name: values[seen] for name, values in (columns | joint).items()}
+        whole = ExactLaw(outcomes, law[seen] / law.sum(), (), _SOURCE)
+        main, whole = (self._classified(each) for each in (main, whole))
+        return replace(main, means=self._mean_duration(), others=[whole, *along])
+
+    def _classified(self, law: ExactLaw) -> ExactLaw:
+        if not self.with_size:
+            return law
+        major = law.outcomes["final_size"] > self.study.major_above
+        return replace(law, outcomes={**law.outcomes, "major": major})
+
+    def _mean_duration(self) -> dict[str, float]:
+        """The time with cases, if they cannot come back once they are gone."""
+        study, space, chain = self.study, self.space, self.study.chain
+        if study.end < math.inf or changes_with_time(chain) or not study.model.infected:
+            return {}
+        has_cases = space.states[:, :-2] @ chain.within(study.model.infected) > 0
+        law, waits = space.absorbed(np.eye(1, len(has_cases))[0], self._rates(0, 0.0))
+        returns = (~has_cases[space.sources] & has_cases[space.targets]).any()
+        return {} if returns or law[has_cases].any() else {"duration": float(waits @ has_cases)}
+
+
+def _marginal(columns: Columns, law: Floats) -> ExactLaw:
+    seen = law > 0
+    rows, which = np.unique(
+        np.column_stack(list(columns.values()))[seen], axis=0, return_inverse=True
+    )
+    outcomes = dict(zip(columns, rows.T, strict=True))
+    return ExactLaw(outcomes, np.bincount(which, law[seen]) / law.sum(), list(columns), _SOURCE)

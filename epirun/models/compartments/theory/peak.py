@@ -1,0 +1,144 @@
+"""The peak and its time.
+
+Near a smooth top, the count is a Brownian motion less a parabola. Its maximum has the mean that
+Daniels (1974) found, and the place of the maximum has Chernoff's law.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from epirun.models.common import onset
+from epirun.models.compartments.theory.course import Course
+from epirun.models.compartments.theory.references import limit_reference, missing
+from epirun.models.compartments.theory.study import Study
+from epirun.models.predictions import Reference, Statistic, Variable
+
+_DANIELS, _CHERNOFF_VARIANCE = 0.996193, 0.26356
+_SOURCE, _NOISE = "Daniels 1974", "Linear noise"
+_NOT_SMOOTH = "the ODE's top is at the start, the end, a step or a tie"
+
+
+@dataclass(frozen=True)
+class Peak:
+    study: Study
+    course: Course
+
+    @property
+    def is_smooth(self) -> bool:
+        return self.course.top.curvature > 0
+
+    @property
+    def variance(self) -> float | None:
+        return self.course.variance("peak", self.course.top.time) if self.is_smooth else None
+
+    @property
+    def never(self) -> str:
+        """Why not even the height has a value."""
+        path = self.course.path
+        if path.cut:
+            return self.course.untested(1, math.inf)
+        if self.course.takeoff:
+            return "" if self.is_smooth else _NOT_SMOOTH
+        return self.study.unfinished(self.course) if self.study.end == math.inf else ""
+
+    @property
+    def untested(self) -> str:
+        study, course, top, n = self.study, self.course, self.course.top, self.study.model.n
+        reasons = [
+            course.untested(n, top.time),
+            onset.below(n, 10 / (top.height or 1), "the peak is too near 0"),
+        ]
+        if course.takeoff:
+            reasons += [
+                study.overlap,
+                study.outlasts(course, top.time + 4 * self._wander(n) ** 0.5),
+            ]
+        if self.is_smooth:
+            cause = "the top is too flat, or too near another, the start, the end or a step"
+            apart = 32 * (self.variance or top.height) / (top.height - top.rival) ** 2
+            low = (5 * self._excess(1) / top.height) ** 1.5
+            narrow = onset.until(n, lambda size: 16 * self._wander(size) < top.room**2, cause)
+            reasons += [onset.below(n, max(apart, low), cause), narrow]
+        return onset.latest(*reasons)
+
+    def _excess(self, n: float) -> float:
+        """Of the mean over the ODE's height, over n."""
+        top = self.course.top
+        return float(_DANIELS * (n * top.noise**2 / top.curvature) ** (1 / 3) / n)
+
+    @property
+    def mean(self) -> float:
+        """Over n."""
+        top, n = self.course.top, self.study.model.n
+        if self.is_smooth:
+            return top.height + self._excess(n)
+        return top.height
+
+    def _wander(self, n: float) -> float:
+        """The variance of the peak's time, apart from an outbreak's delay."""
+        top, noise = self.course.top, self.course.noise(self.course.top.time)
+        variance = _CHERNOFF_VARIANCE * (4 * top.noise / (n * top.curvature**2)) ** (2 / 3)
+        if (
+            noise
+            and noise.covariance is not None
+            and top.slopes is not None
+            and not self.course.takeoff
+        ):
+            variance += top.slopes @ noise.covariance @ top.slopes / (n * top.curvature**2)
+        return float(variance)
+
+    @property
+    def time(self) -> tuple[float, float]:
+        """Its mean and its variance."""
+        n, takeoff = self.study.model.n, self.course.takeoff
+        delay, variance = takeoff.delay(n) if takeoff else (0.0, 0.0)
+        return self.course.top.time + delay, self._wander(n) + variance
+
+
+def peak_statistics(study: Study) -> Iterator[Statistic]:
+    n, given = study.model.n, study.given
+    height, time = Variable.column("peak"), Variable.column("peak_time")
+    means, variances, times, spreads = _references(study)
+    tested = [each.value for each in variances if each.value and not each.untested]
+    # At a kink or on a plateau, the peak exceeds the ODE's by the order of sqrt(n).
+    rates = (2 / 3, 1.0) if variances[0].value is not None else (1 / 2, 1.0)
+    yield Statistic("mean(peak)", (height,), given, n, "n", means, headline=True, rates=rates)
+    spread = math.sqrt(2) * tested[-1] if tested else None
+    yield Statistic(
+        "var(peak)", (height,) * 2, given, n, "n", variances, rates=(1 / 3,), spread=spread
+    )
+    yield Statistic(
+        "mean(peak_time)", (time,), given, references=times, headline=True, rates=(2 / 3, 1.0)
+    )
+    yield Statistic("var(peak_time)", (time,) * 2, given, references=spreads)
+
+
+def _references(study: Study) -> list[list[Reference]]:
+    """For the mean and the variance of the peak, and of its time."""
+    n, pair = study.model.n, study.takeoff or study.from_start
+    is_actual = not study.too_few(study.actual.top.time if study.has_many_cases else 0.0)
+    if not (study.takeoff or is_actual):
+        return [missing(_SOURCE, study.no_takeoff)] * 4
+    near, best = Peak(study, pair.at_n), Peak(study, study.actual if is_actual else pair.at_n)
+    found: list[list[Reference]] = [[], [], [], []]
+    if pair.limit and not (limit := Peak(study, pair.limit)).never and not near.never:
+        untested, top = onset.latest(limit.untested, near.untested), pair.limit.top
+        found[0].append(limit_reference("ODE", n, top.height, pair.at_n.top.height, untested))
+        if limit.variance is not None:
+            found[1].append(limit_reference(_NOISE, n, limit.variance, near.variance, untested))
+        if limit.is_smooth and not study.takeoff:
+            found[2].append(limit_reference("ODE", n, top.time, pair.at_n.top.time, untested))
+    if best.never:
+        return [each or missing(_SOURCE, best.never) for each in found]
+    finite = Reference("finite_n", _SOURCE, best.mean, best.untested)
+    if best.is_smooth or not found[0]:
+        found[0].append(finite if best.is_smooth else replace(finite, source="ODE"))
+    if best.variance is not None and not found[1]:
+        found[1].append(replace(finite, source=_NOISE, value=best.variance))
+    if best.is_smooth:
+        mean, variance = best.time
+        found[2] += [replace(finite, value=mean)] * (not found[2])
+        found[3].append(replace(finite, value=variance))
+    lacking = best.course.no_variance(best.course.top.time) if best.is_smooth else _NOT_SMOOTH
+    return [each or missing(_SOURCE, lacking) for each in found]

@@ -1,0 +1,249 @@
+"""Which paths of the ODE describe a cell: in the limit, and at its own n."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from epirun.arrays import Floats
+from epirun.models.common import onset
+from epirun.models.compartments.chain import Chain, chain_of
+from epirun.models.compartments.horizon import end_of
+from epirun.models.compartments.parameters import CompartmentParameters
+from epirun.models.compartments.rates import RateField, possible_rates
+from epirun.models.compartments.scaling import HUGE, is_at_limit, unscaled_transition
+from epirun.models.compartments.terms import degree
+from epirun.models.compartments.theory.course import Course
+from epirun.models.compartments.theory.first_cases import SEED, FirstCases
+from epirun.models.predictions import Given, TooSmall
+
+_MANY_CASES = 25
+"""With fewer, the path from the actual start is never reliable, so it is not tried."""
+_RANDOM_DELAY = "from so few cases, each run has a random delay: try initial_fraction"
+_GOES_ON = "infection or births go on, so from a few cases the final counts have no limit"
+
+
+@lru_cache(maxsize=16)
+def _first_cases(chain: Chain, start: tuple[float, ...], cases: tuple[float, ...]) -> FirstCases:
+    return FirstCases(chain, np.array(start), np.array(cases))
+
+
+@lru_cache(maxsize=12)
+def _course(chain: Chain, start: tuple[float, ...], end: float, times: Sequence[float]) -> Course:
+    return Course(chain, np.array(start), end, times)
+
+
+@lru_cache(maxsize=12)
+def _takeoff(first: FirstCases, end: float) -> Course:
+    horizon = math.inf if end == math.inf else end - math.log(SEED) / first.growth_rate
+    return Course(first.chain, first.disease_free + SEED * first.mode(0), horizon, (), first)
+
+
+def _rounded(x: Floats) -> tuple[float, ...]:
+    """So that starts that differ only by rounding errors share their paths."""
+    return tuple(float(f"{each:.14g}") for each in x)
+
+
+@dataclass(frozen=True)
+class Pair:
+    """The same path in the limit, if there is one, and with this n's rates and whole people."""
+
+    limit: Course | None
+    at_n: Course
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    chain: Chain
+    times: Sequence[float]
+
+    @property
+    def model(self) -> CompartmentParameters:
+        return self.chain.model
+
+    @cached_property
+    def end(self) -> float:
+        return end_of(self.model, self.times)
+
+    @cached_property
+    def counts(self) -> Floats:
+        return self.chain.entered(self.model.start)
+
+    @cached_property
+    def _limit_chain(self) -> Chain | None:
+        return None if unscaled_transition(self.model) else chain_of(self.model, HUGE)
+
+    @cached_property
+    def _chain_at_n(self) -> Chain:
+        limit = self._limit_chain
+        return limit if limit and is_at_limit(self.chain, limit) else self.chain
+
+    @cached_property
+    def is_from_few(self) -> bool:
+        """Whether the infected are a vanishing share of n at the start, and none flow in."""
+        chain = self._limit_chain or self.chain
+        infected, x = (
+            chain.within(self.model.infected),
+            chain.entered(self.model.start_in_the_limit),
+        )
+        if not infected.any() or x[infected].any():
+            return False
+        probes = [
+            (time, phase)
+            for phase, start in enumerate(chain.phases)
+            for time in (start, start + 7.3)
+        ]
+        inflows = (chain.infections @ RateField(chain).rates(x, *probe) for probe in probes)
+        return self._limit_chain is None or bool(max(inflows) < 1e-15)
+
+    @cached_property
+    def no_limit(self) -> str:
+        model = self.model
+        if name := unscaled_transition(model):
+            return f"the rate of '{name}' over n has no limit: it may lack a '/ n'"
+        counted = [name for name, people in (model.initial or {}).items() if any(people)]
+        if set(counted) - set(model.infected or () if self.is_from_few else ()):
+            return "the start does not grow with n: for a limit, use initial_fraction"
+        return ""
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether the equations for means and variances are exact."""
+        if any(degree(group.rate) > 1 for group in self.chain.groups):
+            return False
+        for count, move in np.argwhere(self.chain.changes < 0):
+            counts = 1 + np.random.default_rng(0).random(len(self.counts))
+            counts[count] = 0
+            rates = (
+                RateField(self.chain).rates(counts / self.chain.n, start + 0.37, phase)[move]
+                for phase, start in enumerate(self.chain.phases)
+            )
+            if self.chain.changes[count, move] < -1 or any(rates):
+                return False
+        return True
+
+    def _first(self, chain: Chain, start: Floats) -> FirstCases:
+        infected = chain.within(self.model.infected)
+        found = FirstCases(chain, start, self.counts * infected)
+        cases = found.cases if self.is_from_few else 1.0 * infected
+        return _first_cases(chain, _rounded(found.disease_free), tuple(cases))
+
+    @cached_property
+    def first_at_n(self) -> FirstCases:
+        return self._first(self._chain_at_n, self.counts / self.model.n)
+
+    @cached_property
+    def first_in_limit(self) -> FirstCases | None:
+        if self.no_limit or not self._limit_chain:
+            return None
+        return self._first(self._limit_chain, self.chain.entered(self.model.start_in_the_limit))
+
+    @property
+    def first(self) -> FirstCases:
+        return self.first_in_limit or self.first_at_n
+
+    @cached_property
+    def actual(self) -> Course:
+        """From the start as it is."""
+        return _course(self._chain_at_n, _rounded(self.counts / self.model.n), self.end, self.times)
+
+    @cached_property
+    def from_start(self) -> Pair:
+        if self.no_limit or self.is_from_few or not self._limit_chain:
+            return Pair(None, self.actual)
+        start = _rounded(self.chain.entered(self.model.start_in_the_limit))
+        return Pair(_course(self._limit_chain, start, self.end, self.times), self.actual)
+
+    @cached_property
+    def no_takeoff(self) -> str:
+        """From a few cases: why there is no theory of major outbreaks."""
+        first = self.first
+        return first.untested or first.no_path or self.first_at_n.no_path
+
+    @cached_property
+    def takeoff(self) -> Pair | None:
+        if not self.is_from_few or self.no_takeoff:
+            return None
+        limit = _takeoff(self.first_in_limit, self.end) if self.first_in_limit else None
+        return Pair(limit, _takeoff(self.first_at_n, self.end))
+
+    @cached_property
+    def has_many_cases(self) -> bool:
+        """Whether the path from the actual start is worth a look. Imports can make it so."""
+        if not self.is_from_few:
+            return True
+        return bool(self.first.cases.sum() >= _MANY_CASES or not self.first.is_linear)
+
+    def too_few(self, time: float) -> str:
+        """From a few cases: why the path from the actual start says nothing of this time."""
+        if not self.is_from_few or self.is_linear:
+            return ""
+        if not self.has_many_cases:
+            return _RANDOM_DELAY
+        reason = self.actual.untested(self.model.n, time)
+        return _RANDOM_DELAY if isinstance(reason, TooSmall) else reason
+
+    @cached_property
+    def given(self) -> Given:
+        """What final counts and peaks are conditioned on."""
+        if self.takeoff:
+            return "major"
+        if not self.is_from_few or self.is_linear or not self.too_few(self.end):
+            return "all"
+        return "all" if self.must_die_out else "major"
+
+    @property
+    def must_die_out(self) -> bool:
+        return not self.first.untested and self.first.growth_rate <= 0
+
+    def unfinished(self, course: Course) -> str:
+        """Why the end of a run is not the end of this path, even if the path has one."""
+        path = course.path
+        if not path.is_at_rest:
+            return "" if self.end < math.inf and not course.takeoff else path.cut or _GOES_ON
+        counts = path.states[-1] * (path.states[-1] > 1e-9) * course.chain.n
+        rates = possible_rates(course.chain, counts, path.times[-1], int(path.phases[-1]))
+        if self.end == math.inf and course.chain.n == HUGE and ((rates > 0) & (rates < 1e12)).any():
+            return "imports or other slow moves go on after the ODE has come to rest"
+        return ""
+
+    def outlasts(self, course: Course, time: float) -> str:
+        """Why runs may be stopped before a major outbreak gets to this time of its path."""
+        if not course.takeoff or self.end == math.inf:
+            return ""
+        needed = time + course.takeoff.latest_delay(self.model.n)
+        return f"runs stop too soon: at this n, they need until {needed:.3g}" * (needed > self.end)
+
+    @cached_property
+    def major_above(self) -> float:
+        """Half of the final size's limit, or sqrt(n) if it has none."""
+        n, pair = self.model.n, self.takeoff if self.is_from_few else self.from_start
+        if self.is_from_few and self.must_die_out:
+            return math.inf
+        course = pair and (pair.limit or (pair.at_n if self.is_from_few else None))
+        if not course or (course.takeoff and self.end < math.inf):
+            return math.sqrt(n)
+        if self.unfinished(course) or not course.path.reaches(self.end):
+            return math.sqrt(n)
+        return n * float(course.readings(self.end)["final_size"]) / 2
+
+    @cached_property
+    def overlap(self) -> str:
+        """Why the threshold does not part minor outbreaks from major ones."""
+        n, first = self.model.n, self.first
+        crowded = onset.many_first_cases(n, first.cases.sum())
+        cause = "minor and major outbreaks overlap"
+        if self.major_above == math.sqrt(n):
+            return onset.latest(crowded, onset.below(n, first.largest_minor**2, cause))
+        assert self.takeoff
+        half, course = self.major_above / n, self.takeoff.limit or self.takeoff.at_n
+        spread = course.variance("final_size", math.inf) or 1.0
+        least_n = max(first.largest_minor / half, 16 * spread / half**2)
+        return onset.latest(crowded, onset.below(n, least_n, cause))
+
+
+@lru_cache(maxsize=16)
+def study_of(chain: Chain, times: Sequence[float]) -> Study:
+    return Study(chain, times)

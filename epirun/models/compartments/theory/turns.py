@@ -1,0 +1,109 @@
+"""Where a path of the ODE turns: its waves, its highest point, and its kinks."""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from epirun.arrays import Floats
+from epirun.limits.mean_path import MeanPath
+from epirun.models.compartments.rates import RateField
+
+_SMALLEST_WAVE = 1e-4
+"""As a share of the group's largest. A smaller one changes no result."""
+
+
+class Rise(NamedTuple):
+    group: int
+    start: float
+    least: float
+    middle: float
+    level: float
+    """The time and the level halfway up."""
+    is_return: bool
+    """Whether it starts from a trough."""
+
+
+def rises(path: MeanPath, groups: Floats) -> list[Rise]:
+    found = []
+    for group, levels in enumerate(groups @ path.states.T):
+        is_rising = np.diff(levels) > 0
+        turns = [0, *np.flatnonzero(np.diff(is_rising)) + 1, len(is_rising)]
+        for first, last in pairwise(turns):
+            least, most = max(levels[first], 0.0), levels[last]
+            if most - least > max(_SMALLEST_WAVE * levels.max(), 1e-15):
+                middle = first + np.searchsorted(levels[first:last], (least + most) / 2)
+                is_return = bool(levels[:first].max(initial=0) > 2 * least)
+                start, time = path.times[[first, middle]].tolist()
+                found.append(
+                    Rise(group, start, float(least), time, float(levels[middle]), is_return)
+                )
+    return found
+
+
+class Top(NamedTuple):
+    time: float
+    height: float
+    rival: float = 0.0
+    """The height of the next highest local top."""
+    curvature: float = 0.0
+    """-y'' there. It is 0 if the top is at the start, the end, a step or a tie."""
+    noise: float = 0.0
+    """The sum over moves of rate * jump ** 2."""
+    room: float = 0.0
+    """The time to the nearest start, end or step."""
+    slopes: Floats | None = None
+    """Of y', by active count."""
+
+
+def highest(field: RateField, path: MeanPath, weights: Floats) -> Top:
+    """Of y = weights . counts."""
+    from scipy.optimize import brentq
+
+    levels, jumps, times = path.states @ weights, weights @ field.changes, path.times
+    best = int(levels.argmax())
+    padded = np.pad(levels, 1, constant_values=-1)
+    is_top = (
+        (levels >= padded[:-2]) & (levels >= padded[2:]) & (abs(np.arange(len(levels)) - best) > 1)
+    )
+    rival = float(levels[is_top].max(initial=0.0))
+
+    def slope(time: float, phase: int) -> float:
+        return float(jumps @ field.rates(path.at(time)[0], time, phase))
+
+    for index in range(max(best, 1), min(best + 2, len(times))):
+        before, after, phase = times[index - 1], times[index], int(path.phases[index])
+        if not slope(before, phase) > 0 > slope(after, phase):
+            continue
+        time = float(brentq(slope, before, after, args=(phase,), xtol=1e-300, rtol=1e-14))
+        x = path.at(time)[0]
+        height, room = (
+            float(x @ weights),
+            float(np.abs(np.append(field.phases, times[-1]) - time).min()),
+        )
+        if max(rival, levels[-1]) > height * (1 - 1e-7):
+            break
+        step = min(1e-2 * (after - before), room / 2)
+        curvature = (slope(time - step, phase) - slope(time + step, phase)) / (2 * step)
+        rates, slopes, _ = field.derivatives(x, time, phase)
+        return Top(time, height, rival, curvature, float(jumps**2 @ rates), room, jumps @ slopes)
+    return Top(float(times[best]), float(levels[best]), rival)
+
+
+def kink_times(field: RateField, path: MeanPath) -> tuple[float, float]:
+    """When the path first meets a kink of min, max or abs, and when it first stays on one."""
+    if not field.sides(path.states[0], 0.0, 0).size:
+        return math.inf, math.inf
+    points = zip(path.states, path.times, path.phases, strict=True)
+    sides = np.array([field.sides(x, time, phase) for x, time, phase in points])
+    is_on = np.abs(sides) < 1e-7
+    # The solver crowds its steps around a kink, so staying on one is judged by the time spent.
+    spent = np.cumsum(np.diff(path.times, prepend=0)[:, None] * is_on, axis=0).max(axis=1)
+    stays = spent > 1e-3 * path.times[-1]
+    has_met = np.logical_or.accumulate(sides > 0) & np.logical_or.accumulate(sides < 0)
+    meets = has_met.any(axis=1) | stays
+    first, second = (
+        path.times[max(each.argmax() - 1, 0)] if each.any() else math.inf for each in (meets, stays)
+    )
+    return float(first), float(second)
