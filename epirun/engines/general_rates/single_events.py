@@ -56,7 +56,7 @@ def single_events(
         _narrow(table, state, pace, now, end)
         return now, 0
     if total == 0:
-        pace[WINDOW] = np.inf
+        pace[WINDOW] *= 1 + pace[IDLE]  # Ever faster, as most likely nothing is left to happen.
         return end, 0
     events, misses, mean_wait = 0, 0.0, 1 / total
     while misses < _MOST_MISSES:

@@ -10,7 +10,7 @@ from epirun.models.compartments.chain import Chain
 from epirun.models.compartments.faults import bad_rate
 from epirun.models.compartments.names import names_in
 from epirun.models.compartments.rates import possible_rates
-from epirun.models.compartments.scaling import unscaled_transition
+from epirun.models.compartments.scaling import outgrowing_transition
 
 
 def check_first_rates(chain: Chain) -> None:
@@ -23,7 +23,7 @@ def check_first_rates(chain: Chain) -> None:
 
 def doubts_of(chain: Chain) -> Iterator[Invalid]:
     model, start = chain.model, chain.entered(chain.model.start)
-    name = unscaled_transition(model)
+    name = outgrowing_transition(model)
     if name and model.infected and "n" not in names_in(parse(model.transitions[name].rate)):
         yield Invalid(
             "it grows faster than the population, so the model has no limit as n grows.",

@@ -81,8 +81,7 @@ class Compartments(Model[CompartmentParameters]):
         rng: np.random.Generator,
     ) -> Outcomes:
         chain = chain_of(parameters)
-        seconds = replicates * seconds_per_run(chain, options)
-        counts, marks, *_ = simulate(chain, options, replicates, rng, seconds)
+        counts, marks, *_ = simulate(chain, options, replicates, rng)
         found = columns.final_readings(parameters, counts[:, -1], parameters.start)
         found |= {"peak": marks[:, PEAK].astype(np.int64), "peak_time": marks[:, PEAK_TIME]}
         if parameters.infected:

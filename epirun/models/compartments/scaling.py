@@ -45,6 +45,17 @@ def unscaled_transition(model: CompartmentParameters) -> str | None:
     return None if settles.all() else large.transition_of(int(np.argmin(settles)))
 
 
+def outgrowing_transition(model: CompartmentParameters) -> str | None:
+    """One whose rate grows faster than n."""
+    try:
+        large, larger = chain_of(model, HUGE), chain_of(model, HUGE * 2**20)
+        first, second = (np.nan_to_num(_tried(each)[0]).max(axis=(0, 1)) for each in (large, larger))
+    except Invalid:
+        return None
+    grows = second > 1.1 * np.abs(first)
+    return large.transition_of(int(grows.argmax())) if grows.any() else None
+
+
 def is_at_limit(chain: Chain, limit: Chain) -> bool:
     """Whether the rates over n are the same at this n as in the limit."""
     is_timed_alike = np.array_equal(chain.phases, limit.phases)

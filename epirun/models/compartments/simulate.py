@@ -18,9 +18,7 @@ from epirun.models.compartments.tables import table_of
 from epirun.models.model import Options
 
 
-def simulate(
-    chain: Chain, options: Options, replicates: int, rng: Generator, seconds: float
-) -> Records:
+def simulate(chain: Chain, options: Options, replicates: int, rng: Generator) -> Records:
     """The last slot of the records is the end of the run."""
     table = table_of(chain)
     state, course = State.of(table), _course(chain, options.times, options.method == "direct")
@@ -32,8 +30,9 @@ def simulate(
         float(infected @ table.start),
     )
     records = Records.empty(replicates, len(options.times) + 1, record_width(chain.model))
+    # Always compiled: a model that looks small may turn out to explode.
     with np.errstate(all="ignore"):
-        run_all.for_work(seconds)(rng, table, state, Plan.of(table), watch, course, records)
+        run_all.for_work(np.inf)(rng, table, state, Plan.of(table), watch, course, records)
     if state.fault[FAULT]:
         raise RunError(describe_fault(chain, state))
     return records

@@ -47,8 +47,9 @@ class Counts:
         """Why the course has no value for this time, at any n."""
         if course is None:
             study = self.study
-            few = study.no_takeoff if self.is_final else study.too_few(self.time)
-            return (few if study.is_from_few else "") or study.no_limit
+            if not study.is_from_few:
+                return study.no_limit
+            return (study.no_takeoff if self.is_final else study.too_few(self.time)) or study.no_limit
         if self.is_final and (reason := self.study.unfinished(course)):
             return reason
         return "" if course.path.reaches(self._time_on(course)) else course.untested(1, math.inf)
