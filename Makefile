@@ -33,12 +33,13 @@ lint: $(READY) ## Run ruff on all code, and mypy and the import rules on the sou
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-figures: ## Draw the figures of every paper (QUICK=1: from a few replicates)
+figures: ## Draw the figures of every paper and model (QUICK=1: from a few replicates)
 figures-reed-frost: ## ... of the Reed-Frost paper
 figures-coupon: ## ... of the coupon-collector paper
 figures-multistage: ## ... of the multistage paper
 figures-infector: ## ... of the paper on who is the infector
 figures-dynamic-graph: ## ... of the dynamic-graph paper
+figures-compartments: ## ... of the compartment models
 
 define paper
 .PHONY: figures-$(subst _,-,$(1))

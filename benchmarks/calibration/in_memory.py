@@ -10,6 +10,7 @@ from epirun.config.read import read_experiment
 from epirun.dispatch.blocks import Job
 from epirun.dispatch.plan import Plan, make_plan
 from epirun.errors import ConfigWarning
+from epirun.models.predictions import with_paths
 from epirun.store.load import Run
 from epirun.store.locks import Shard
 from epirun.summary.estimates.cell_predictions import predictions
@@ -36,5 +37,5 @@ def summaries(config: Config, seeds: Iterable[int]) -> Iterator[RunSummary]:
         job = replace(Job.of(plan.manifest), seed=seed)
         for block in plan.blocks():
             [outcomes] = job.simulate([block])
-            results[block.cell].add({**outcomes.final, **outcomes.paths})
+            results[block.cell].add(with_paths(outcomes.final, outcomes.paths))
         yield RunSummary.of(experiment.name, run, list(results.values()), Tolerance())

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from benchmarks.calibration.in_memory import Config, planned
+from benchmarks.calibration.random_compartments import compartments
 from epirun.errors import InputError
 
 T = TypeVar("T")
@@ -200,7 +201,15 @@ def plain_plugin(dice: Dice) -> Config:
 
 GENERATORS: dict[str, Callable[[Dice], Config]] = {
     each.__name__: each
-    for each in (reed_frost, coupon, multistage, infector, dynamic_graph, plain_plugin)
+    for each in (
+        reed_frost,
+        coupon,
+        multistage,
+        infector,
+        dynamic_graph,
+        plain_plugin,
+        compartments,
+    )
 }
 
 

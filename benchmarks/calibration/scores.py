@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from benchmarks.calibration.in_memory import Config, planned, summaries
+from benchmarks.calibration.random_configs import GENERATORS
 from epirun.errors import InputError
 from epirun.summary.estimates.estimate import NUMERICAL_ERROR
 from epirun.summary.run_summary import RunSummary
@@ -57,7 +58,7 @@ def of_advice(config: Config, summary: RunSummary) -> Counter[str]:
     counts = Counter[str]()
     open_fits = [f for f in true_fits(summary) if f.verdict == "inconclusive" and f.is_notable]
     if open_fits:
-        fit = open_fits[config["seed"] // 6 % len(open_fits)]
+        fit = open_fits[config["seed"] // len(GENERATORS) % len(open_fits)]
         for turn, verdict in enumerate(_followed(config, summary, fit), 1):
             counts.update(
                 [f"advice {turn}", f"advice {turn} settles"][: 1 + (verdict != fit.verdict)]

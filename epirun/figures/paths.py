@@ -16,8 +16,9 @@ _MOST_PANELS, _SINGLE_RUNS = 12, 5
 
 def paths(view: RunView, request: FigureRequest) -> Figure | None:
     cells = view.shown(3)
-    available = [name for cell in cells for name, values in cell.rows.items() if values.ndim == 2]
-    with_theory = [name for cell in cells for name in cell.theory.curves]
+    available = [name for cell in cells for name in cell.path_columns]
+    curves = (pair for cell in cells for pair in cell.theory.curves.items())
+    with_theory = [name for name, drawing in curves if drawing.is_default]
     default = list(dict.fromkeys(with_theory or available))[: _MOST_PANELS // max(len(cells), 2)]
     columns = chosen(request, available, default) if available else []
     wanted = [(cell, name) for cell in cells for name in columns if name in cell.rows]
@@ -34,7 +35,7 @@ def paths(view: RunView, request: FigureRequest) -> Figure | None:
 
 def aligned(cell: CellView, column: str) -> tuple[Floats, Floats]:
     """Times, and each run's values at them. With an origin, time is measured from it."""
-    times, values = np.array(cell.cell.options.times), cell.values(column)
+    times, values = np.array(cell.cell.options.times), cell.path(column)
     if not cell.theory.time_origin:
         return times, values
     origins = cell.values(cell.theory.time_origin)
@@ -67,5 +68,5 @@ def draw_band(axes: Axes, cell: CellView, column: str) -> None:
         inside = (line.x >= times[0]) & (line.x <= times[-1])
         axes.plot(line.x[inside], line.y[inside], **look | {"linewidth": 1}, label=line.label)
         for edge in line.band or ():
-            label = f"10% and 90% of the {line.label}"
+            label = f"10% and 90% of the {line.band_label or line.label}"
             axes.plot(line.x[inside], edge[inside], **THEORY, linestyle=":", label=label)

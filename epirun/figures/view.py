@@ -14,7 +14,7 @@ from epirun.config.analysis import FigureRequest
 from epirun.english import suggestion
 from epirun.errors import InputError
 from epirun.models.cell import Cell, with_bare_case
-from epirun.models.predictions import Columns, Given, Statistic, Theory
+from epirun.models.predictions import OVER_TIME, Columns, Given, Statistic, Theory
 from epirun.summary.formats.export import Table
 from epirun.summary.run_summary import RunSummary
 from epirun.summary.verdicts.comparisons import Comparison
@@ -50,6 +50,14 @@ class CellView:
         """Over the replicates that the theorems are about."""
         values = np.asarray(self.rows[column], dtype=float)
         return values[self.rows["major"]] if self.given == "major" else values
+
+    def path(self, column: str) -> Floats:
+        """The same, for a column of the paths."""
+        return self.values(column + OVER_TIME * (column + OVER_TIME in self.rows))
+
+    @property
+    def path_columns(self) -> list[str]:
+        return [name.removesuffix(OVER_TIME) for name, each in self.rows.items() if each.ndim == 2]
 
     def statistic(self, name: str) -> Statistic | None:
         named = (each for each in self.theory.statistics if each.name == name)

@@ -82,7 +82,7 @@ class StateSpace:
             return np.asarray(inflow - flows.sum(axis=1))
 
         most_calls = most_work / (10 * self.can_move.size + 30_000)
-        if 3 * rates(span[0]).sum(axis=1).max() * (span[1] - span[0]) + 200 > most_calls:
+        if 10 * rates(span[0]).sum(axis=1).max() * (span[1] - span[0]) + 200 > most_calls:
             raise OutOfReach
         solver = RK45(slopes, span[0], law, span[1], rtol=1e-9, atol=1e-13)
         while solver.status == "running" and solver.nfev < most_calls:

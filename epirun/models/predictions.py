@@ -18,6 +18,10 @@ OVER_TIME = "@"
 """In ``Columns``, it ends the name of a path that is also the name of an outcome."""
 
 
+def with_paths(final: Columns, paths: Columns) -> Columns:
+    return {**final, **{name + OVER_TIME * (name in final): each for name, each in paths.items()}}
+
+
 def path_in(columns: Columns, name: str) -> NDArray[Any]:
     return columns[name + OVER_TIME if name + OVER_TIME in columns else name]
 
@@ -187,6 +191,8 @@ class Drawing:
     divisor: float
     scale: str
     lines: Sequence[Line] = ()
+    is_default: bool = True
+    """Whether it is drawn without being asked for."""
 
 
 @dataclass(frozen=True)
@@ -231,6 +237,8 @@ class ExactLaw:
     """Of further columns, whose law is not known, over all replicates."""
     others: Sequence["ExactLaw"] = ()
     """The laws of further columns. A statistic goes by the first law that determines it."""
+    on_path: Variable | None = None
+    """If it is the law of a path at one time: that variable, which names its one column."""
 
 
 def covariances(

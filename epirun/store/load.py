@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 
 from epirun.errors import InputError
-from epirun.models.predictions import OVER_TIME, Columns
+from epirun.models.predictions import Columns, with_paths
 from epirun.readers.text import user_path
 from epirun.store import parts
 from epirun.store.columns import PATHS, REPLICATES, conformed, schemas
@@ -52,11 +52,11 @@ class Run:
             for cell, start, stop in part.spans:
                 count = stop - start
                 columns = {name: table[name].slice(row, count).to_numpy() for name in names[cell]}
+                over_time = {}
                 for name in model.path_columns(cells[cell].parameters) if paths else ():
                     values = paths[name].slice(row * times, count * times)  # type: ignore[index]
-                    key = name + OVER_TIME * (name in columns)
-                    columns[key] = values.to_numpy().reshape(count, times)
-                yield Span(cell, start, stop), columns
+                    over_time[name] = values.to_numpy().reshape(count, times)
+                yield Span(cell, start, stop), with_paths(columns, over_time)
                 row += count
 
     def _paths_of(self, part: Part) -> Part:

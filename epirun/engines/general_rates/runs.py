@@ -11,6 +11,7 @@ from epirun.engines.general_rates.table import (
     ENDLESS,
     EXPLODED,
     FAULT,
+    STALLED,
     State,
     Table,
     enter_phase,
@@ -24,6 +25,7 @@ MOST_COUNT = 1e14
 MOST_STEPS = 4e9
 """Of one run. A step is a leap or a single event."""
 _MOST_IDLE = 1e6
+"""Sets of bounds in a row with no event, at which a rate is taken to be 0 without seeming so."""
 
 
 class Course(NamedTuple):
@@ -94,8 +96,10 @@ def run_all(
                         rng, table, state, watch, pace, plan.shares, now, until, credit
                     )
                     credit, singles = credit - events, singles + events
-                if leaps + singles > course.most_steps or pace[IDLE] > _MOST_IDLE:
+                if leaps + singles > course.most_steps:
                     fail(state, ENDLESS, 0, leaps + singles, now)
+                if pace[IDLE] > _MOST_IDLE and _could_fire(state):
+                    fail(state, STALLED, 0, 0.0, now)
                 if state.fault[FAULT]:
                     return
             pace[IDLE] = 0
@@ -115,6 +119,14 @@ def _restart(table: Table, state: State, pace: Floats) -> None:
     for move in range(len(state.fired)):
         state.fired[move] = 0
     pace[WINDOW], pace[IS_TIGHT], pace[IDLE] = 1.0, 0.0, 0.0
+
+
+@helper
+def _could_fire(state: State) -> bool:
+    most = 0.0
+    for rate in state.upper:
+        most = max(most, rate)
+    return most > 0
 
 
 @helper

@@ -21,8 +21,10 @@ def seconds_per_run(chain: Chain, options: Options) -> float:
     if options.method == "direct":
         steps, seconds = events, check_direct_cost(events * (4e-8 + 1e-8 * moves))
     else:
-        leaps = events / (0.25 * math.sqrt(people / counts * chain.types + 1))
-        by_leaps, by_events = leaps * (8e-8 + 2e-8 * moves), events * (3e-8 + 5e-10 * moves)
+        leaps = events / (0.15 * math.sqrt(people / counts * chain.types + 1))
+        sums = chain.types**2 * (chain.types > 1)
+        by_leaps = leaps * (3e-8 + 2.5e-8 * moves + 2e-9 * sums) * (1 + chain.uses_time)
+        by_events = events * (4e-8 + 1e-9 * moves)
         steps, seconds = leaps if by_leaps < by_events else events, min(by_leaps, by_events)
     if steps > 10 * MOST_STEPS:
         raise Invalid(

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from epirun.arrays import Floats
-from epirun.engines.general_rates.runs import MOST_COUNT, MOST_STEPS
-from epirun.engines.general_rates.table import BAD_RATE, EXPLODED, State
+from epirun.engines.general_rates.runs import MOST_COUNT
+from epirun.engines.general_rates.table import BAD_RATE, EXPLODED, STALLED, State
 from epirun.english import listed, number
 from epirun.fields.formula import parse
 from epirun.models.compartments.chain import Chain
@@ -27,7 +27,7 @@ def describe_fault(chain: Chain, state: State) -> str:
             f"{MOST_COUNT:.0e}, {_where(chain, move, counts, time)}.\n"
             "  Lower that rate, limit its growth, or stop sooner with 'until'."
         )
-    is_waiting = value < MOST_STEPS and state.upper.any()
+    is_waiting = fault == STALLED
     move = int(np.argmax(state.upper if is_waiting else state.fired))
     doing = "might still happen" if is_waiting else f"goes on after {value:.2g} steps"
     return (

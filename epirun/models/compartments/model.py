@@ -52,6 +52,7 @@ class Compartments(Model[CompartmentParameters]):
     }
     figures = {
         "incidence": "New infections for each unit of time, with the ODE's.",
+        "load": "The sum whose peak is recorded, against each level in a p(peak>LEVEL).",
         "peak": "The laws of the peak and of its time, under their limits.",
     }
 

@@ -49,7 +49,9 @@ def outgrowing_transition(model: CompartmentParameters) -> str | None:
     """One whose rate grows faster than n."""
     try:
         large, larger = chain_of(model, HUGE), chain_of(model, HUGE * 2**20)
-        first, second = (np.nan_to_num(_tried(each)[0]).max(axis=(0, 1)) for each in (large, larger))
+        first, second = (
+            np.nan_to_num(_tried(each)[0]).max(axis=(0, 1)) for each in (large, larger)
+        )
     except Invalid:
         return None
     grows = second > 1.1 * np.abs(first)

@@ -114,6 +114,7 @@ def _is_determined(statistic: Statistic, exact: ExactLaw) -> bool:
 def _joint_law(exact: ExactLaw) -> Law:
     """Outcomes are numbered by their total, so that bins pooled for the test stay alike."""
     names = list(exact.joint)
+    variables = [exact.on_path] if exact.on_path else list(map(Variable.column, names))
     possible = np.stack([exact.outcomes[name] for name in names])
     shape = tuple(possible.max(axis=1) + 1)
     order = np.argsort(possible.sum(axis=0), kind="stable")
@@ -121,7 +122,7 @@ def _joint_law(exact: ExactLaw) -> Law:
     numbers[tuple(possible[:, order])] = np.arange(len(order))
 
     def number(columns: Columns) -> np.ndarray:
-        seen = np.stack([columns[name] for name in names])
+        seen = np.stack([variable.compute(columns) for variable in variables])
         inside = ((seen >= 0) & (seen < np.array(shape)[:, None])).all(axis=0)
         return np.where(inside, numbers[tuple(seen * inside)], -1)
 

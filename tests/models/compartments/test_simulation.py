@@ -33,7 +33,9 @@ def method(request, monkeypatch):
         "single events": {"shortest": 1e9},
     }
     usual = Plan.of
-    monkeypatch.setattr(Plan, "of", lambda table: usual(table)._replace(**forced.get(request.param, {})))
+    monkeypatch.setattr(
+        Plan, "of", lambda table: usual(table)._replace(**forced.get(request.param, {}))
+    )
     return "direct" if request.param == "direct" else "auto"
 
 
@@ -222,7 +224,11 @@ def birth_death(scale):
     growth = np.exp(-0.05 * TIMES)
     moves = {"birth": move(None, "X", "0.3 * X"), "death": move("X", None, "0.35 * X")}
     start = 20 * scale
-    return model("X", moves, initial={"X": start}), start * growth, start * 13 * growth * (1 - growth)
+    return (
+        model("X", moves, initial={"X": start}),
+        start * growth,
+        start * 13 * growth * (1 - growth),
+    )
 
 
 def batches(size, scale):

@@ -5,12 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
 from epirun.models.common import onset
 from epirun.models.compartments.theory.course import Course, Moments
-from epirun.models.compartments.theory.references import limit_reference, missing
+from epirun.models.compartments.theory.references import limit_reference, missing, with_spreads
 from epirun.models.compartments.theory.study import Study
+from epirun.models.compartments.transitions import endless
 from epirun.models.predictions import Given, Reference, Statistic, Variable, spread_over
 
 _ODE, _NOISE, _LINEAR = "ODE", "Linear noise", "Linear rates"
@@ -49,7 +48,9 @@ class Counts:
             study = self.study
             if not study.is_from_few:
                 return study.no_limit
-            return (study.no_takeoff if self.is_final else study.too_few(self.time)) or study.no_limit
+            return (
+                study.no_takeoff if self.is_final else study.too_few(self.time)
+            ) or study.no_limit
         if self.is_final and (reason := self.study.unfinished(course)):
             return reason
         return "" if course.path.reaches(self._time_on(course)) else course.untested(1, math.inf)
@@ -58,9 +59,7 @@ class Counts:
         study, n = self.study, self.study.model.n
         reasons = [course.untested(n, self._time_on(course))]
         if course.takeoff:
-            path = course.path
-            moved = np.abs(path.states - path.states[-1]).sum(axis=1) * n > 0.01
-            reasons += [study.overlap, study.outlasts(course, path.times[moved].max(initial=0))]
+            reasons += [study.overlap, study.outlasts(course, course.settling_time(0.01 / n))]
         return onset.latest(*reasons)
 
     @cached_property
@@ -89,18 +88,12 @@ class Counts:
         mean = Statistic(
             f"mean({variable.name})", (variable,), self.given, n, "n", self._means(column)
         )
-        if not with_variance:
-            return [mean]
-        variances = self._variances(column)
-        tested = [each.value for each in variances if each.value is not None and not each.untested]
-        # Linear rates allow any n, at which a count may be far from normal.
-        is_normal = tested and not self.study.is_linear
-        spread = math.sqrt(2) * tested[-1] if is_normal else None
         name = f"var({variable.name})"
-        return [
-            mean,
-            Statistic(name, (variable,) * 2, self.given, n, "n", variances, spread=spread),
-        ]
+        pair = [mean, Statistic(name, (variable,) * 2, self.given, n, "n", self._variances(column))]
+        # Linear rates allow any n, at which a count may be far from normal.
+        if not self.study.is_linear:
+            pair = with_spreads(*pair, is_steady=self.study.is_steady(self.time))
+        return pair[: 1 + with_variance]
 
     def _reasons(self, column: str) -> list[str]:
         n = self.study.model.n
@@ -173,22 +166,30 @@ def final_statistics(study: Study) -> Iterator[Statistic]:
         return counts.statistics(column, Variable.column(column), with_variance=with_variance)
 
     if model.infected:
-        mean, variance = of("final_size")
-        yield replace(mean, name="attack_rate", scale="", headline=True)
-        by_type = [of(column) for column in model.by_type("final_size")]
-        for name, size, share, found in zip(
-            model.by_type("attack_rate"), model.sizes, model.proportions, by_type, strict=False
-        ):
-            if found:
-                yield _per_person(found[0], name, int(size), float(share), model.n)
-        yield from (replace(variance, headline=True), mean)
-        yield from (each for found in by_type for each in found)
+        yield from _sizes(
+            study, of("final_size"), [of(each) for each in model.by_type("final_size")]
+        )
     for name in model.compartments:
         yield from (replace(each, headline=not model.infected) for each in of(f"final[{name}]"))
         for label in model.types if model.by_type("") else ():
             yield from of(f"final[{name},{label}]", with_variance=False)
     for name in model.transitions:
         yield from of(f"count[{name}]")
+
+
+def _sizes(
+    study: Study, total: list[Statistic], by_type: list[list[Statistic]]
+) -> Iterator[Statistic]:
+    """Where people can be infected again, or are born, an attack rate is no headline."""
+    model, (mean, variance) = study.model, total
+    ends = not endless(model.transitions)
+    yield replace(mean, name="attack_rate", scale="", headline=ends)
+    for index, name in enumerate(model.by_type("attack_rate")):
+        for own in by_type[index][:1]:
+            size, share = int(model.sizes[index]), float(model.proportions[index])
+            yield replace(_per_person(own, name, size, share, model.n), headline=ends)
+    yield from (replace(variance, headline=ends), replace(mean, headline=not ends))
+    yield from (each for found in by_type for each in found)
 
 
 def _per_person(mean: Statistic, name: str, size: int, share: float, n: int) -> Statistic:
@@ -203,10 +204,10 @@ def _per_person(mean: Statistic, name: str, size: int, share: float, n: int) -> 
         return replace(reference, value=value, rounding=0.0 if reference.untested else at_n - value)
 
     references = list(map(scaled, mean.references))
-    return replace(mean, name=name, divisor=size, scale="", references=references, headline=True)
+    return replace(mean, name=name, divisor=size, scale="", references=references)
 
 
-def path_statistics(study: Study) -> Iterator[Statistic]:
+def path_statistics(study: Study, *, are_headlines: bool) -> Iterator[Statistic]:
     model = study.model
     leading = (model.peak or model.compartments)[-1]
     for index in spread_over(study.times):
@@ -215,6 +216,6 @@ def path_statistics(study: Study) -> Iterator[Statistic]:
             mean, variance = counts.statistics(name, Variable.on_path(name, study.times, index))
             is_known = any(not each.untested for each in mean.references)
             yield from (
-                replace(mean, headline=name == leading and is_known and study.end < math.inf),
+                replace(mean, headline=name == leading and is_known and are_headlines),
                 variance,
             )

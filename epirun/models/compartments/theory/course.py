@@ -163,6 +163,11 @@ class Course:
         }
         return found | {f"final[{name}]": found[name] for name in self.chain.model.compartments}
 
+    def settling_time(self, distance: float) -> float:
+        """From when the path stays this near to its end."""
+        away = np.abs(self.path.states - self.path.states[-1]).sum(axis=1) > distance
+        return float(self.path.times[away].max(initial=0))
+
     def no_variance(self, time: float) -> str:
         return "the path stays on a kink of min, max or abs" if time > self._kinks[1] else NO_NOISE
 

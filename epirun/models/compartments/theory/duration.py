@@ -10,7 +10,7 @@ import numpy as np
 from epirun.models.common import onset
 from epirun.models.compartments.theory.course import Course
 from epirun.models.compartments.theory.first_cases import branching_at
-from epirun.models.compartments.theory.references import missing
+from epirun.models.compartments.theory.references import missing, with_spreads
 from epirun.models.compartments.theory.study import Study
 from epirun.models.predictions import Reference, Statistic, Variable
 
@@ -53,8 +53,10 @@ def _tail(course: Course) -> _Tail | str:
 
 def duration_statistics(study: Study) -> Iterator[Statistic]:
     variable, (means, variances) = Variable.column("duration"), _references(study)
-    yield Statistic("mean(duration)", (variable,), study.given, references=means, headline=True)
-    yield Statistic("var(duration)", (variable,) * 2, study.given, references=variances)
+    is_headline = study.end == math.inf or means[0].value is not None
+    mean = Statistic("mean(duration)", (variable,), study.given, 1, "", means, is_headline)
+    variance = Statistic("var(duration)", (variable,) * 2, study.given, references=variances)
+    yield from with_spreads(mean, variance, is_steady=False)
 
 
 def _references(study: Study) -> tuple[list[Reference], list[Reference]]:
@@ -80,11 +82,8 @@ def _references(study: Study) -> tuple[list[Reference], list[Reference]]:
         delay, spread = course.takeoff.delay(n)
         mean, variance = mean + delay * (not is_actual), variance + spread
         reasons += [study.overlap] * (not is_actual)
-    needed = mean + 8 * math.sqrt(variance)
     reasons.append((study.actual if is_actual else course).untested(n, math.inf))
-    reasons.append(
-        f"runs stop too soon: at this n, they need until {needed:.3g}" * (needed > study.end)
-    )
+    reasons.append(study.stops_before(mean + 8 * math.sqrt(variance)))
     untested = onset.latest(*reasons)
     first, second = (
         [Reference("finite_n", _SOURCE, value, untested)] for value in (mean, variance)

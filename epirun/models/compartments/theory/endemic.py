@@ -64,7 +64,7 @@ def endemic_statistics(study: Study) -> Iterator[Statistic]:
             )
             spread = float(weights @ limit.covariance @ weights)
             variances = [limit_reference(_SOURCE, n, spread, variance, untested)]
-        is_headline = name in (study.model.infected or ()) or not untested
+        is_headline = name in (study.model.infected or ()) and not untested
         yield Statistic(f"mean({variable.name})", (variable,), "all", n, "n", means, is_headline)
         own = None if untested else math.sqrt(2) * variance
         yield Statistic(

@@ -165,8 +165,9 @@ class _Master:
     def _on_path(self, law: Floats, index: int) -> Iterator[ExactLaw]:
         people = path_readings(self.study.model, self._record)
         for name in self.study.model.compartments:
-            label = Variable.on_path(name, self.study.times, index).name
-            yield _marginal({label: people[name].astype(np.int64)}, law)
+            variable = Variable.on_path(name, self.study.times, index)
+            found = _marginal({variable.name: people[name].astype(np.int64)}, law)
+            yield replace(found, on_path=variable)
 
     def _at_end(self, law: Floats, along: list[ExactLaw]) -> ExactLaw:
         model, states = self.study.model, self.space.states

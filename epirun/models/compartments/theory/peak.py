@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 from epirun.models.common import onset
 from epirun.models.compartments.theory.course import Course
-from epirun.models.compartments.theory.references import limit_reference, missing
+from epirun.models.compartments.theory.references import limit_reference, missing, with_spreads
 from epirun.models.compartments.theory.study import Study
 from epirun.models.predictions import Reference, Statistic, Variable
 
@@ -45,9 +45,10 @@ class Peak:
     @property
     def untested(self) -> str:
         study, course, top, n = self.study, self.course, self.course.top, self.study.model.n
+        fewest = 10 if self.is_smooth else 500
         reasons = [
             course.untested(n, top.time),
-            onset.below(n, 10 / (top.height or 1), "the peak is too near 0"),
+            onset.below(n, fewest / (top.height or 1), "the peak is too near 0"),
         ]
         if course.takeoff:
             reasons += [
@@ -75,18 +76,29 @@ class Peak:
             return top.height + self._excess(n)
         return top.height
 
+    def _chernoff(self, n: float) -> float:
+        top = self.course.top
+        return float(_CHERNOFF_VARIANCE * (4 * top.noise / (n * top.curvature**2)) ** (2 / 3))
+
     def _wander(self, n: float) -> float:
-        """The variance of the peak's time, apart from an outbreak's delay."""
+        """The variance of the peak's time, apart from an outbreak's delay.
+
+        Over a short time h, the noise in y has the variance b h + s h^2. The second term is like
+        a random slope, which moves the top. s is the variance of y', plus its pull.
+        """
         top, noise = self.course.top, self.course.noise(self.course.top.time)
-        variance = _CHERNOFF_VARIANCE * (4 * top.noise / (n * top.curvature**2)) ** (2 / 3)
-        if (
-            noise
-            and noise.covariance is not None
-            and top.slopes is not None
-            and not self.course.takeoff
-        ):
-            variance += top.slopes @ noise.covariance @ top.slopes / (n * top.curvature**2)
-        return float(variance)
+        if self.course.takeoff or noise is None or noise.covariance is None or top.slopes is None:
+            return self._chernoff(n)
+        tilt = float(top.slopes @ noise.covariance @ top.slopes) + top.pull
+        return max(self._chernoff(n) + tilt / (n * top.curvature**2), self._chernoff(n) / 2)
+
+    @property
+    def overpulled(self) -> str:
+        """Why the pull is too strong to be a correction."""
+        top = self.course.top
+        least_n = (5 * abs(top.pull) / top.curvature**2 / self._chernoff(1)) ** 3
+        reason = onset.below(self.study.model.n, least_n, "the noise at the top is not Brownian")
+        return "" if self.course.takeoff else reason
 
     @property
     def time(self) -> tuple[float, float]:
@@ -100,18 +112,16 @@ def peak_statistics(study: Study) -> Iterator[Statistic]:
     n, given = study.model.n, study.given
     height, time = Variable.column("peak"), Variable.column("peak_time")
     means, variances, times, spreads = _references(study)
-    tested = [each.value for each in variances if each.value and not each.untested]
     # At a kink or on a plateau, the peak exceeds the ODE's by the order of sqrt(n).
     rates = (2 / 3, 1.0) if variances[0].value is not None else (1 / 2, 1.0)
-    yield Statistic("mean(peak)", (height,), given, n, "n", means, headline=True, rates=rates)
-    spread = math.sqrt(2) * tested[-1] if tested else None
-    yield Statistic(
-        "var(peak)", (height,) * 2, given, n, "n", variances, rates=(1 / 3,), spread=spread
-    )
-    yield Statistic(
-        "mean(peak_time)", (time,), given, references=times, headline=True, rates=(2 / 3, 1.0)
-    )
-    yield Statistic("var(peak_time)", (time,) * 2, given, references=spreads)
+    statistics = [
+        Statistic("mean(peak)", (height,), given, n, "n", means, headline=True, rates=rates),
+        Statistic("var(peak)", (height,) * 2, given, n, "n", variances, rates=(1 / 3,)),
+        Statistic("mean(peak_time)", (time,), given, 1, "", times, headline=True, rates=rates),
+        Statistic("var(peak_time)", (time,) * 2, given, 1, "", spreads),
+    ]
+    for mean, variance in (statistics[:2], statistics[2:]):
+        yield from with_spreads(mean, variance, is_steady=study.is_steady(study.end))
 
 
 def _references(study: Study) -> list[list[Reference]]:
@@ -137,8 +147,8 @@ def _references(study: Study) -> list[list[Reference]]:
     if best.variance is not None and not found[1]:
         found[1].append(replace(finite, source=_NOISE, value=best.variance))
     if best.is_smooth:
-        mean, variance = best.time
+        (mean, variance), untested = best.time, onset.latest(best.untested, best.overpulled)
         found[2] += [replace(finite, value=mean)] * (not found[2])
-        found[3].append(replace(finite, value=variance))
+        found[3].append(replace(finite, value=variance, untested=untested))
     lacking = best.course.no_variance(best.course.top.time) if best.is_smooth else _NOT_SMOOTH
     return [each or missing(_SOURCE, lacking) for each in found]

@@ -1,7 +1,10 @@
 """From a value in the limit and the same at this n, to the references of a statistic."""
 
+import math
+from dataclasses import replace
+
 from epirun.models.common import onset
-from epirun.models.predictions import Reference, TooSmall
+from epirun.models.predictions import Reference, Statistic, TooSmall
 
 _FAR = 0.1
 """How far a value at this n may be from its limit, as a share, for the cell to test the limit."""
@@ -20,3 +23,13 @@ def limit_reference(
 
 def missing(source: str, reason: str) -> list[Reference]:
     return [Reference("limit", source, None, reason)]
+
+
+def with_spreads(mean: Statistic, variance: Statistic, *, is_steady: bool) -> list[Statistic]:
+    """Say how much one run adds to each estimate. ``is_steady``: there are no rare outcomes."""
+    tested = [each.value for each in variance.references if each.value and not each.untested]
+    if not (tested or is_steady):
+        return [mean, variance]
+    value = tested[-1] if tested else 0.0
+    own = math.sqrt(value * variance.divisor) / mean.divisor
+    return [replace(mean, spread=own), replace(variance, spread=math.sqrt(2) * value)]

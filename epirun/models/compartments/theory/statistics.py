@@ -33,13 +33,14 @@ _NORMAL_90 = 1.2815515655446004
 def theory(study: Study) -> Theory:
     model = study.model
     finals = list(final_statistics(study))
-    leading = sum(each.headline for each in finals) if model.infected else 0
-    statistics = [*_chance(study), *finals[:leading]]
+    statistics = [*_chance(study), *(each for each in finals if each.headline)]
     statistics += peak_statistics(study) if model.peak else ()
     statistics += duration_statistics(study) if model.infected else ()
     if model.infected and endless(model.transitions):
         statistics += endemic_statistics(study)
-    statistics += [*finals[leading:], *path_statistics(study)]
+    is_settled = any(each.headline and "endemic" in each.name for each in statistics)
+    statistics += [each for each in finals if not each.headline]
+    statistics += path_statistics(study, are_headlines=study.end < math.inf and not is_settled)
     statistics = _with_overall(study, statistics)
     reasons = [each.untested for each in finals[0].references] if finals else []
     return Theory(
@@ -69,12 +70,11 @@ def _chance(study: Study) -> Iterator[Statistic]:
     first, n = study.first, study.model.n
     references = missing(_BRANCHING, first.untested)
     if not first.untested:
-        untested = study.overlap if first.growth_rate > 0 else ""
-        if first.growth_rate > 0 and study.end < math.inf:
-            # The time to pass the threshold, with room for a slow start.
+        untested = ""
+        if first.growth_rate > 0:
+            # The time to pass sqrt(n), with room for a slow start.
             needed = (math.log(n) / 2 + 12) / first.growth_rate
-            soon = f"runs stop too soon: at this n, they need until {needed:.3g}"
-            untested = soon if needed > study.end else untested
+            untested = study.stops_before(needed) or study.overlap
         at_n = study.first_at_n.p_major
         references = [Reference("finite_n", _BRANCHING, at_n, untested)]
         if study.first_in_limit:
@@ -140,4 +140,5 @@ def _curves(study: Study) -> Iterator[tuple[str, Drawing]]:
         if any(variances):
             reach = _NORMAL_90 * np.sqrt(n * np.maximum(np.array(variances, dtype=float), 0))
             band = np.maximum(y - reach, 0), y + reach
-        yield name, Drawing(1, "", [Line("ODE", grid, y, band=band, band_label="linear noise")])
+        line = Line("ODE", grid, y, band=band, band_label="linear noise")
+        yield name, Drawing(1, "", [line], is_default=name in study.model.compartments)

@@ -17,12 +17,13 @@ from epirun.models.compartments.scaling import HUGE, is_at_limit, unscaled_trans
 from epirun.models.compartments.terms import degree
 from epirun.models.compartments.theory.course import Course
 from epirun.models.compartments.theory.first_cases import SEED, FirstCases
+from epirun.models.compartments.transitions import endless
 from epirun.models.predictions import Given, TooSmall
 
 _MANY_CASES = 25
 """With fewer, the path from the actual start is never reliable, so it is not tried."""
 _RANDOM_DELAY = "from so few cases, each run has a random delay: try initial_fraction"
-_GOES_ON = "infection or births go on, so from a few cases the final counts have no limit"
+_GOES_ON = "the ODE is still going when runs stop, so from a few cases this has no limit"
 
 
 @lru_cache(maxsize=16)
@@ -37,7 +38,8 @@ def _course(chain: Chain, start: tuple[float, ...], end: float, times: Sequence[
 
 @lru_cache(maxsize=12)
 def _takeoff(first: FirstCases, end: float) -> Course:
-    horizon = math.inf if end == math.inf else end - math.log(SEED) / first.growth_rate
+    may_go_on = endless(first.chain.model.transitions)
+    horizon = end - math.log(SEED) / first.growth_rate if may_go_on else math.inf
     return Course(first.chain, first.disease_free + SEED * first.mode(0), horizon, (), first)
 
 
@@ -185,6 +187,12 @@ class Study:
         reason = self.actual.untested(self.model.n, time)
         return _RANDOM_DELAY if isinstance(reason, TooSmall) else reason
 
+    def is_steady(self, time: float) -> bool:
+        """Whether every run keeps near the path from the actual start up to this time."""
+        if self.is_linear or self.too_few(time):
+            return False
+        return not self.actual.untested(self.model.n, time)
+
     @cached_property
     def given(self) -> Given:
         """What final counts and peaks are conditioned on."""
@@ -213,8 +221,14 @@ class Study:
         """Why runs may be stopped before a major outbreak gets to this time of its path."""
         if not course.takeoff or self.end == math.inf:
             return ""
-        needed = time + course.takeoff.latest_delay(self.model.n)
-        return f"runs stop too soon: at this n, they need until {needed:.3g}" * (needed > self.end)
+        return self.stops_before(time + course.takeoff.latest_delay(self.model.n))
+
+    def stops_before(self, needed: float) -> str:
+        return (
+            f"runs stop too soon: at this n, they need until {needed:.3g}"
+            if needed > self.end
+            else ""
+        )
 
     @cached_property
     def major_above(self) -> float:
@@ -223,11 +237,14 @@ class Study:
         if self.is_from_few and self.must_die_out:
             return math.inf
         course = pair and (pair.limit or (pair.at_n if self.is_from_few else None))
-        if not course or (course.takeoff and self.end < math.inf):
+        if not course or self.unfinished(course) or not course.path.reaches(self.end):
             return math.sqrt(n)
-        if self.unfinished(course) or not course.path.reaches(self.end):
+        whole_way = np.abs(course.path.states[-1] - course.start).sum()
+        if self.outlasts(course, course.settling_time(0.01 * whole_way)):
             return math.sqrt(n)
-        return n * float(course.readings(self.end)["final_size"]) / 2
+        return (
+            n * float(course.readings(math.inf if course.takeoff else self.end)["final_size"]) / 2
+        )
 
     @cached_property
     def overlap(self) -> str:

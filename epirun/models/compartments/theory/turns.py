@@ -55,6 +55,8 @@ class Top(NamedTuple):
     """The time to the nearest start, end or step."""
     slopes: Floats | None = None
     """Of y', by active count."""
+    pull: float = 0.0
+    """The covariance of the noise in y with that in y'. It is negative if y is pulled back."""
 
 
 def highest(field: RateField, path: MeanPath, weights: Floats) -> Top:
@@ -87,7 +89,9 @@ def highest(field: RateField, path: MeanPath, weights: Floats) -> Top:
         step = min(1e-2 * (after - before), room / 2)
         curvature = (slope(time - step, phase) - slope(time + step, phase)) / (2 * step)
         rates, slopes, _ = field.derivatives(x, time, phase)
-        return Top(time, height, rival, curvature, float(jumps**2 @ rates), room, jumps @ slopes)
+        pull = float(jumps @ slopes @ field.changes[field.active] @ (jumps * rates))
+        noise = float(jumps**2 @ rates)
+        return Top(time, height, rival, curvature, noise, room, jumps @ slopes, pull)
     return Top(float(times[best]), float(levels[best]), rival)
 
 
