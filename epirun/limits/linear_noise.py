@@ -19,7 +19,7 @@ from epirun.limits.mean_path import SMALLEST, Field
 from epirun.limits.stepping import OutOfReach, steps
 
 MOST_ACTIVE, MOST_MOVES = 300, 1500
-_MOST_WORK = 300_000
+_MOST_WORK = 100_000
 
 
 class Noise(NamedTuple):
@@ -88,13 +88,13 @@ def noise_at(
 
     first = np.append(start, np.zeros(ends[-1] - len(start)))
     found = {wanted.pop(): parted(first, 0.0)} if wanted[-1] <= 0 else {}
-    atol = np.append(np.full(len(start), SMALLEST), np.full(ends[-1] - len(start), 1e-11))
+    atol = np.append(np.full(len(start), SMALLEST), np.full(ends[-1] - len(start), 1e-9))
     with suppress(OutOfReach):
         for _, solver in steps(
             slopes,
             first,
             edges,
-            rtol=1e-10 if len(first) < 1000 else 1e-8,
+            rtol=1e-9 if len(first) < 1000 else 1e-8,
             atol=atol,
             most_calls=_MOST_WORK / (1 + len(first) / 2000),
             longest=longest,

@@ -10,7 +10,7 @@ from epirun.limits.stepping import OutOfReach, steps
 
 SMALLEST = 1e-22
 """Shares of n down to this are followed to many digits, as an epidemic can return from them."""
-_MOST_CALLS, _QUIET, _LARGEST = 150_000, 1e-13, 1e14
+_MOST_CALLS, _QUIET, _LARGEST = 100_000, 1e-13, 1e14
 
 
 class Field(Protocol):
@@ -65,11 +65,11 @@ def follow(field: Field, start: Floats, horizon: float, longest: float = np.inf)
     first = np.append(start, np.zeros(changes.shape[1]))
     times, states, phases, pieces = [0.0], [start], [0], [lambda _: first]
     edges = [*field.phases[field.phases < horizon], horizon]
-    atol = np.append(np.full(counts, SMALLEST), np.full(changes.shape[1], 1e-15))
+    atol = np.append(np.full(counts, SMALLEST), np.full(changes.shape[1], 1e-14))
     is_at_rest, cut = False, ""
     try:
         for phase, solver in steps(
-            slopes, first, edges, rtol=1e-12, atol=atol, most_calls=_MOST_CALLS, longest=longest
+            slopes, first, edges, rtol=1e-11, atol=atol, most_calls=_MOST_CALLS, longest=longest
         ):
             x, events = solver.y[:counts], solver.y[counts:].sum()
             rates = field.rates(x, solver.t, phase)

@@ -12,10 +12,16 @@ from epirun.arrays import Floats
 from epirun.models.compartments.chain import Chain
 from epirun.models.compartments.terms import Linear, Mixture, Operation, Term, degree, inner_terms
 
+
+def _product(u: Floats, v: Floats) -> Floats:
+    product = u * v
+    return np.where((u == 0) | (v == 0), 0.0, product) if np.isnan(product).any() else product
+
+
 _VALUES: dict[str, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
-    "*": lambda u, v: np.where((u == 0) | (v == 0), 0.0, u * v),
+    "*": _product,
     "/": lambda u, v: np.where(u == 0, 0.0, u / v),
     "**": np.power,
     "min": np.minimum,

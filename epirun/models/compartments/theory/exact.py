@@ -204,9 +204,8 @@ class _Master:
 
 
 def _marginal(columns: Columns, law: Floats) -> ExactLaw:
-    seen = law > 0
-    rows, which = np.unique(
-        np.column_stack(list(columns.values()))[seen], axis=0, return_inverse=True
-    )
-    outcomes = dict(zip(columns, rows.T, strict=True))
-    return ExactLaw(outcomes, np.bincount(which, law[seen]) / law.sum(), list(columns), _SOURCE)
+    shape = [values.max() + 1 for values in columns.values()]
+    chances = np.bincount(np.ravel_multi_index(list(columns.values()), shape), law)
+    seen = np.flatnonzero(chances)
+    outcomes = dict(zip(columns, np.unravel_index(seen, shape), strict=True))
+    return ExactLaw(outcomes, chances[seen] / law.sum(), list(columns), _SOURCE)
