@@ -67,5 +67,6 @@ bench: $(READY) .venv-peers/.ready ## Measure speed and memory, against peers to
 	$(BIN)/python -m compileall -q epirun  # As pip does for an installed copy.
 	$(BIN)/python benchmarks/against_peers.py $(CURDIR)/.venv-peers/bin/python
 	$(BIN)/python benchmarks/cost_by_size.py
-	$(BIN)/python benchmarks/peak_memory.py
+	$(BIN)/python -m benchmarks.leaping_engines
+	$(BIN)/python -m benchmarks.peak_memory
 	$(BIN)/python benchmarks/runner_overhead.py

@@ -67,6 +67,41 @@ def gamma_periods(n: int) -> dict:
     return study("infector", n=n, r0=2, shares=[0.7, 0.3], initial=[10, 0], **periods)
 
 
+def seir(n: int, contacts: list | None = None) -> dict:
+    """R0 is 2.5."""
+    mixing = {"shares": [1] * len(contacts), "contacts": contacts} if contacts else {}
+    moves = {
+        "infection": {
+            "from": "S",
+            "to": "E",
+            "rate": f"0.5 * S * {'contact' * bool(mixing)}(I) / n",
+        },
+        "onset": {"from": "E", "to": "I", "rate": "E / 3"},
+        "recovery": {"from": "I", "to": "R", "rate": "I / 5"},
+    }
+    declared = {"compartments": [*"SEIR"], "transitions": moves}
+    return declared | study("compartments", 400, n=n, initial={"I": 10}, **mixing)
+
+
+def sirs(n: int) -> dict:
+    moves = {
+        "infection": {"from": "S", "to": "I", "rate": "0.5 * S * I / n"},
+        "recovery": {"from": "I", "to": "R", "rate": "I / 5"},
+        "waning": {"from": "R", "to": "S", "rate": "R / 20"},
+    }
+    declared = {"compartments": [*"SIR"], "transitions": moves}
+    return declared | study("compartments", 400, n=n, initial={"I": 10})
+
+
+def sixteen_ages() -> list:
+    """Made up: people mostly meet their own age, and the young meet more. Its radius is 1."""
+    ages = np.arange(16)
+    activity = 1.5 - ages / 16
+    contacts = np.outer(activity, activity) * (0.2 + np.exp(-np.abs(ages[:, None] - ages)))
+    return (contacts / np.linalg.eigvalsh(contacts).max()).tolist()
+
+
+AGES = sixteen_ages()
 MARKED = {
     "shares": [0.7, 0.3],
     "reproduction": [2.5, 1],
@@ -75,6 +110,17 @@ MARKED = {
 }
 CAPACITY = {"dist": "table", "values": [0, 2, 4], "probabilities": [0.25, 0.25, 0.5]}
 WORKLOADS = [
+    Workload("SEIR paths, n = 1e6", "rebop", ["rebop_seir", 10**6, [[1]]], seir(10**6), 200, 10),
+    Workload("SEIR paths, n = 1e8", "rebop", ["rebop_seir", 10**8, [[1]]], seir(10**8), 30, 1),
+    Workload("Endemic SIRS paths, n = 1e6", "rebop", ["rebop_sirs", 10**6], sirs(10**6), 50, 3),
+    Workload(
+        "SEIR paths in 16 ages, n = 1e6",
+        "rebop",
+        ["rebop_seir", 10**6, AGES],
+        seir(10**6, AGES),
+        20,
+        1,
+    ),
     Workload("SIR final size, n = 1e6", "rebop", ["rebop_sir", 10**6, 1], sir(10**6), 100_000, 20),
     Workload("SIR paths, n = 1e6", "rebop", ["rebop_sir", 10**6, 199], sir(10**6, 50), 200, 20),
     Workload("SIR paths, n = 1e8", "rebop", ["rebop_sir", 10**8, 199], sir(10**8, 50), 30, 1),

@@ -10,6 +10,8 @@ from pathlib import Path
 
 import psutil
 
+from benchmarks.against_peers import AGES, seir
+
 CONFIG = """\
 model: reed_frost
 seed: 1
@@ -26,6 +28,7 @@ GRAPH = {
 }
 SIR = {"initial": 10, "epsilon": 1}
 LARGE = {
+    **{f"SEIR in 16 ages, n = {n:.0e}": seir(n, AGES) for n in (10**6, 6 * 10**7, 10**10)},
     "infector, n = 1e7": {"model": "infector", "parameters": PERIOD | {"r0": 2}},
     "graph paths, n = 1e7": PATHS | {"model": "dynamic_graph", "parameters": PERIOD | GRAPH},
     "SIR paths, n = 1e6": PATHS | {"model": "multistage", "parameters": SIR | {"n": 1e6}},

@@ -43,6 +43,32 @@ def rebop_sir(n: int, times: int) -> Callable:
     return by_rebop(reactions, {"S": n - 10, "I": 10}, 50, times, lambda found: found["R"][-1])
 
 
+def rebop_seir(n: int, contacts: list) -> Callable:
+    """In groups of equal size."""
+    kinds, reactions = range(len(contacts)), []
+    for i in kinds:
+        reactions += [(1 / 3, [f"E{i}"], [f"I{i}"]), (1 / 5, [f"I{i}"], [f"R{i}"])]
+        for j in kinds:
+            rate = 0.5 * contacts[i][j] * len(kinds) / n
+            reactions.append((rate, [f"S{j}", f"I{i}"], [f"E{j}", f"I{i}"]))
+    start = {f"S{i}": n // len(kinds) - 10 * (i == 0) for i in kinds} | {"I0": 10}
+    return by_rebop(
+        reactions, start, 400, 199, lambda found: sum(found[f"R{i}"][-1] for i in kinds)
+    )
+
+
+def rebop_sirs(n: int) -> Callable:
+    """C counts the cases."""
+    reactions = [
+        (0.5 / n, ["S", "I"], ["I", "I", "C"]),
+        (1 / 5, ["I"], ["R"]),
+        (1 / 20, ["R"], ["S"]),
+    ]
+    return by_rebop(
+        reactions, {"S": n - 10, "I": 10, "C": 10}, 400, 199, lambda found: found["C"][-1]
+    )
+
+
 def rebop_two_stages(n: int) -> Callable:
     reactions = [(1 / n, ["S", stage], [stage, stage]) for stage in "AB"]
     reactions += [(1, ["A"], ["B"]), (1, ["B"], ["R"])]
