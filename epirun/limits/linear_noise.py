@@ -81,6 +81,16 @@ def noise_at(
         d_biases = gradients @ (rows[:active] @ biases) + bends / 2
         return np.concatenate([changes @ rates, d_biases, d_variances, d_cross.ravel()])
 
+    def jacobian(leg: int, time: float, state: Floats) -> Floats:
+        """Without the ways in which x and C feed the rest, which add no stiffness."""
+        gradients = field.derivatives(state[: ends[0]], time, phases[leg])[1]
+        drifts, found = rows @ gradients, np.zeros((len(state),) * 2)
+        found[: ends[0], field.active] = changes @ gradients
+        found[ends[0] : ends[1], ends[0] : ends[1]] = gradients @ rows[:active]
+        found[ends[2] :, ends[2] :] = np.kron(np.eye(len(rows)), drifts[:active])
+        found[ends[2] :, ends[2] : ends[2] + active**2] += np.kron(drifts, np.eye(active))
+        return found
+
     def parted(state: Floats, time: float) -> Noise:
         covariance = state[ends[2] :][: active**2].reshape(active, active)
         kept = covariance.copy() if time == whole_at else None
@@ -92,6 +102,7 @@ def noise_at(
     with suppress(OutOfReach):
         for _, solver in steps(
             slopes,
+            jacobian,
             first,
             edges,
             rtol=1e-9 if len(first) < 1000 else 1e-8,

@@ -62,6 +62,14 @@ def follow(field: Field, start: Floats, horizon: float, longest: float = np.inf)
         rates = field.rates(state[:counts], time, phase)
         return np.concatenate([changes @ rates, rates])
 
+    def jacobian(phase: int, time: float, state: Floats) -> Floats:
+        found, gradients = (
+            np.zeros((len(state),) * 2),
+            field.derivatives(state[:counts], time, phase)[1],
+        )
+        found[:, field.active] = np.vstack([changes @ gradients, gradients])
+        return found
+
     first = np.append(start, np.zeros(changes.shape[1]))
     times, states, phases, pieces = [0.0], [start], [0], [lambda _: first]
     edges = [*field.phases[field.phases < horizon], horizon]
@@ -69,7 +77,14 @@ def follow(field: Field, start: Floats, horizon: float, longest: float = np.inf)
     is_at_rest, cut = False, ""
     try:
         for phase, solver in steps(
-            slopes, first, edges, rtol=1e-11, atol=atol, most_calls=_MOST_CALLS, longest=longest
+            slopes,
+            jacobian,
+            first,
+            edges,
+            rtol=1e-11,
+            atol=atol,
+            most_calls=_MOST_CALLS,
+            longest=longest,
         ):
             x, events = solver.y[:counts], solver.y[counts:].sum()
             rates = field.rates(x, solver.t, phase)

@@ -19,6 +19,7 @@ class OutOfReach(Exception):
 
 def steps(
     slopes: Callable[[int, float, Floats], Floats],
+    jacobian: Callable[[int, float, Floats], Floats],
     start: Floats,
     edges: Sequence[float] | Floats,
     *,
@@ -27,10 +28,12 @@ def steps(
     most_calls: float,
     longest: float = np.inf,
 ) -> Iterator[tuple[int, Any]]:
-    """After each step, the number of the leg between two ``edges``, and scipy's solver."""
+    """After each step, the number of the leg between two ``edges``, and scipy's solver.
+
+    ``jacobian`` need only have the stiff parts right.
+    """
     from scipy.integrate import DOP853, LSODA
 
-    method = LSODA if len(start) <= _LARGEST_STIFF else DOP853
     calls, state = 0, start
 
     def counted(leg: int, time: float, values: Floats) -> Floats:
@@ -45,6 +48,8 @@ def steps(
         with np.errstate(all="ignore"):
             speed = np.abs(slopes(leg, begin, state)).sum() / (np.abs(state).sum() or 1)
         first = max(1e-9 * min(end - begin, 1 / speed if speed > 0 else 1), 1e-14 * begin)
+        is_small = len(start) <= _LARGEST_STIFF
+        method: Any = partial(LSODA, jac=partial(jacobian, leg)) if is_small else DOP853
         solver = method(
             partial(counted, leg),
             begin,

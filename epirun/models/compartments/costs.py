@@ -16,7 +16,8 @@ from epirun.models.model import Options
 
 def seconds_per_run(chain: Chain, options: Options) -> float:
     counts, moves = chain.changes.shape
-    people, events, busiest = _activity(chain, end_of(chain.model, options.times))
+    end = end_of(chain.model, options.times)
+    people, events, busiest = _activity(chain, end)
     recording = 1e-6 + (len(options.times) + 1) * (3e-8 + 1e-8 * moves)
     if options.method == "direct":
         steps, seconds = events, check_direct_cost(events * (4e-8 + 1e-8 * moves))
@@ -25,7 +26,8 @@ def seconds_per_run(chain: Chain, options: Options) -> float:
         sums = chain.types**2 * (chain.types > 1)
         by_leaps = leaps * (3e-8 + 2.5e-8 * moves + 2e-9 * sums) * (1 + chain.uses_time)
         by_events = events * (4e-8 + 1e-9 * moves)
-        steps, seconds = leaps if by_leaps < by_events else events, min(by_leaps, by_events)
+        can_leap = by_leaps < by_events and not (end == math.inf and _has_imports(chain))
+        steps, seconds = (leaps, by_leaps) if can_leap else (events, by_events)
     if steps > 10 * MOST_STEPS:
         raise Invalid(
             f"a run would take about {steps:.0e} steps, and the limit is {MOST_STEPS:.0e}.",
@@ -33,6 +35,12 @@ def seconds_per_run(chain: Chain, options: Options) -> float:
             ("transitions", busiest),
         )
     return float(recording + seconds)
+
+
+def _has_imports(chain: Chain) -> bool:
+    """With no end, they go on to infect everyone who is left, a few at a time."""
+    healthy = chain.entered(chain.model.start) * ~chain.within(chain.model.infected)
+    return bool(chain.infections @ possible_rates(chain, healthy, 0.0, 0) > 0)
 
 
 def _activity(chain: Chain, end: float) -> tuple[float, float, str]:
