@@ -17,6 +17,7 @@ from epirun.models.compartments.simulate import simulate
 from epirun.models.compartments.theory.exact import exact_law
 from epirun.models.compartments.theory.statistics import theory
 from epirun.models.compartments.theory.study import study_of
+from epirun.models.compartments.theory.threshold import major_above
 from epirun.models.model import Model, Options, Outcomes
 from epirun.models.predictions import ExactLaw, Theory
 
@@ -86,7 +87,7 @@ class Compartments(Model[CompartmentParameters]):
         found = columns.final_readings(parameters, counts[:, -1], parameters.start)
         found |= {"peak": marks[:, PEAK].astype(np.int64), "peak_time": marks[:, PEAK_TIME]}
         if parameters.infected:
-            found["major"] = found["final_size"] > study_of(chain, options.times).major_above
+            found["major"] = found["final_size"] > major_above(study_of(chain, options.times))
             found["duration"] = marks[:, DURATION]
         final = {name: found[name] for name in columns.final_columns(parameters)}
         return Outcomes(

@@ -1,221 +1,155 @@
-"""The means and variances of counts: at the end of a run, and along its path."""
+"""The mean and the variance of a count, at one time or at the end of a run."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from epirun.models.common import onset
 from epirun.models.compartments.theory.course import Course, Moments
 from epirun.models.compartments.theory.references import limit_reference, missing, with_spreads
 from epirun.models.compartments.theory.study import Study
-from epirun.models.compartments.transitions import endless
-from epirun.models.predictions import Given, Reference, Statistic, Variable, spread_over
+from epirun.models.compartments.theory.threshold import overlap
+from epirun.models.predictions import Reference, Statistic, Variable
 
 _ODE, _NOISE, _LINEAR = "ODE", "Linear noise", "Linear rates"
 _NOTHING = 1e-9
-"""A share of n, or a variance over n, that is 0 but for the solver's error."""
+"""A share of n, or a variance over n and over the mean, that is 0 but for the solver's error."""
+
+
+@dataclass(frozen=True)
+class _Prediction:
+    """What one course says of every column."""
+
+    n: int
+    reason: str
+    """Why it says nothing, or why that cannot be tested."""
+    columns: dict[str, Moments] = field(default_factory=dict)
+
+    def mean(self, column: str) -> float | None:
+        mean = self.columns[column].mean if self.columns else None
+        return mean and mean * (mean > _NOTHING / 1000)
+
+    def variance(self, column: str) -> float | None:
+        if not self.columns:
+            return None
+        mean, _, variance = self.columns[column]
+        return variance and variance * (variance > _NOTHING * abs(mean))
+
+    def untested(self, column: str) -> str:
+        """A count must be well clear of 0, and its correction small."""
+        if not (mean := self.mean(column)):
+            return self.reason
+        _, bias, variance = self.columns[column]
+        least_n = max(10, 9 * (variance or 0) / mean, 5 * abs(bias or 0)) / mean
+        return onset.latest(self.reason, onset.below(self.n, least_n, "the count is too near 0"))
+
+    def curved(self, column: str) -> str:
+        """A bias b comes from the square of the noise, which adds up to 2 b^2 to the variance."""
+        if not (variance := self.variance(column)):
+            return ""
+        least_n = 20 * (self.columns[column].bias or 0) ** 2 / variance
+        return onset.below(self.n, least_n, "the noise is far from linear")
 
 
 @dataclass(frozen=True, eq=False)
 class Counts:
-    """At one time, which may be the end of the run."""
-
     study: Study
     time: float
     is_final: bool
 
-    @property
-    def given(self) -> Given:
-        return self.study.given if self.is_final else "all"
-
     @cached_property
-    def _courses(self) -> tuple[Course | None, Course | None, Course | None]:
-        """The limit, its like at this n, and the best there is at this n."""
+    def _courses(self) -> tuple[Course | None, Course | None]:
+        """In the limit, and the same at this n."""
         study = self.study
-        actual = None if study.too_few(self.time) else study.actual
-        pair = study.takeoff if self.is_final and study.takeoff else study.from_start
-        if pair is study.from_start and study.is_from_few:
-            return None, None, actual
-        return pair.limit, pair.at_n, actual or pair.at_n
-
-    def _time_on(self, course: Course) -> float:
-        return math.inf if course.takeoff else self.time
-
-    def _never(self, course: Course | None) -> str:
-        """Why the course has no value for this time, at any n."""
-        if course is None:
-            study = self.study
-            if not study.is_from_few:
-                return study.no_limit
-            return (
-                study.no_takeoff if self.is_final else study.too_few(self.time)
-            ) or study.no_limit
-        if self.is_final and (reason := self.study.unfinished(course)):
-            return reason
-        return "" if course.path.reaches(self._time_on(course)) else course.untested(1, math.inf)
-
-    def _untested(self, course: Course) -> str:
-        study, n = self.study, self.study.model.n
-        reasons = [course.untested(n, self._time_on(course))]
-        if course.takeoff:
-            reasons += [study.overlap, study.outlasts(course, course.settling_time(0.01 / n))]
-        return onset.latest(*reasons)
+        pair = (study.takeoff if self.is_final else None) if study.is_from_few else study.from_start
+        return (pair.limit, pair.at_n) if pair else (None, None)
 
     @cached_property
-    def _found(self) -> list[tuple[dict[str, Moments], str]]:
-        """For each course, its moments, and why they are missing or cannot be tested."""
-        return [
-            ({}, never)
-            if (never := self._never(course)) or course is None
-            else (course.moments(self._time_on(course)), self._untested(course))
-            for course in self._courses
-        ]
+    def _limit(self) -> _Prediction:
+        return self._prediction(self._courses[0])
 
-    def statistics(
-        self, column: str, variable: Variable, *, with_variance: bool = True
-    ) -> list[Statistic]:
-        """The mean and the variance, over n. There are none for a count that ends up empty."""
-        n = self.study.model.n
-        known = [moments[column] for moments, _ in self._found if moments]
-        if (
-            self.is_final
-            and known
-            and all(each.mean < _NOTHING for each in known)
-            and column != "final_size"
-        ):
-            return []
-        mean = Statistic(
-            f"mean({variable.name})", (variable,), self.given, n, "n", self._means(column)
+    @cached_property
+    def _at_n(self) -> _Prediction:
+        return self._prediction(self._courses[1])
+
+    @cached_property
+    def _best(self) -> _Prediction:
+        """At this n. With enough first cases, their own path beats that of a major outbreak."""
+        return self._at_n if self.study.too_few(self.time) else self._prediction(self.study.actual)
+
+    def _prediction(self, course: Course | None) -> _Prediction:
+        study, n = self.study, self.study.model.n
+        if course is None:
+            few = study.is_from_few and (
+                study.no_takeoff if self.is_final else study.too_few(self.time)
+            )
+            return _Prediction(n, few or study.no_limit)
+        time = math.inf if course.takeoff else self.time
+        if self.is_final and (reason := study.unfinished(course)):
+            return _Prediction(n, reason)
+        if not course.path.reaches(time):
+            return _Prediction(n, course.cut)
+        columns, reasons = course.moments(time), [course.untested(n, time)]
+        if course.takeoff:
+            reasons += [overlap(study), study.outlasts(course, course.settling_time(0.01 / n))]
+        if (size := columns.get("final_size")) and size.bias and size.mean > _NOTHING:
+            cause = "chance has too large a part in the outbreak"
+            reasons.append(onset.below(n, 20 * abs(size.bias) / size.mean, cause))
+        return _Prediction(n, onset.latest(*reasons), columns)
+
+    def is_empty(self, column: str) -> bool:
+        known = [each.columns[column].mean for each in (self._limit, self._best) if each.columns]
+        return bool(known) and max(known) < _NOTHING
+
+    def statistics(self, column: str, variable: Variable) -> list[Statistic]:
+        """The mean and the variance, over n."""
+        study, n, name = self.study, self.study.model.n, variable.name
+        given = study.given if self.is_final else "all"
+        mean = Statistic(f"mean({name})", (variable,), given, n, "n", self._means(column))
+        variance = Statistic(
+            f"var({name})", (variable,) * 2, given, n, "n", self._variances(column)
         )
-        name = f"var({variable.name})"
-        pair = [mean, Statistic(name, (variable,) * 2, self.given, n, "n", self._variances(column))]
-        # Linear rates allow any n, at which a count may be far from normal.
-        if not self.study.is_linear:
-            pair = with_spreads(*pair, is_steady=self.study.is_steady(self.time))
-        return pair[: 1 + with_variance]
+        if study.is_linear:  # It allows any n, at which a count may be far from normal.
+            return [mean, variance]
+        return with_spreads(
+            mean, variance, is_steady=study.is_steady(self.time) and not self._best.reason
+        )
 
-    def _reasons(self, column: str) -> list[str]:
-        n = self.study.model.n
-        reasons = [
-            onset.latest(reason, _too_coarse(n, moments[column])) if moments else reason
-            for moments, reason in self._found
-        ]
-        if self._found[0][0]:
-            reasons[0] = onset.latest(reasons[0], reasons[1])
-        return reasons
+    def _limit_untested(self, column: str) -> str:
+        return onset.latest(self._limit.untested(column), self._at_n.untested(column))
 
     def _means(self, column: str) -> list[Reference]:
-        n, reasons = self.study.model.n, self._reasons(column)
-        limit, near, best = (moments.get(column) for moments, _ in self._found)
+        n, limit, best = (
+            self.study.model.n,
+            self._limit.mean(column),
+            self._best.columns.get(column),
+        )
         found = []
-        if limit:
-            value = limit.mean * (limit.mean > _NOTHING / 1000)
-            found.append(limit_reference(_ODE, n, value, near and near.mean, reasons[0]))
+        if limit is not None:
+            untested = self._limit_untested(column)
+            found.append(limit_reference(_ODE, n, limit, self._at_n.mean(column), untested))
         if best and self.study.is_linear:
             found.append(Reference("exact", _LINEAR, best.mean))
-        elif best and not (limit and best.bias is None and best.mean == limit.mean):
-            source = _ODE if best.bias is None else _NOISE
-            found.append(
-                Reference("finite_n", source, best.mean + (best.bias or 0) / n, reasons[2])
-            )
-        return found or missing(_ODE, reasons[0])
+        elif best and (best.bias is not None or self._best.mean(column) != limit):
+            source, value = _ODE if best.bias is None else _NOISE, best.mean + (best.bias or 0) / n
+            found.append(Reference("finite_n", source, value, self._best.untested(column)))
+        return found or missing(_ODE, self._limit.reason)
 
     def _variances(self, column: str) -> list[Reference]:
-        n, reasons = self.study.model.n, self._reasons(column)
-        moments = [each.get(column) for each, _ in self._found]
-        limit, near, best = (
-            None
-            if each is None or each.variance is None
-            else each.variance * (each.variance > _NOTHING * abs(each.mean))
-            for each in moments
+        n, limit, best = (
+            self.study.model.n,
+            self._limit.variance(column),
+            self._best.variance(column),
         )
-        if moments[2] and not self.study.is_linear:
-            curved = _too_curved(n, moments[2])
-            reasons = [onset.latest(reason, curved) for reason in reasons]
-        found = [] if limit is None else [limit_reference(_NOISE, n, limit, near, reasons[0])]
+        found, curved = [], self._best.curved(column)
+        if limit is not None:
+            untested = onset.latest(self._limit_untested(column), curved)
+            found.append(limit_reference(_NOISE, n, limit, self._at_n.variance(column), untested))
         if best is not None and self.study.is_linear:
             found.append(Reference("exact", _LINEAR, best))
         elif best is not None and (limit is None or not math.isclose(best, limit, rel_tol=1e-4)):
-            found.append(Reference("finite_n", _NOISE, best, reasons[2]))
-        course = self._courses[2]
-        lacking = course.no_variance(self.time) if course and moments[2] else self._found[0][1]
-        return found or missing(_NOISE, lacking)
-
-
-def _too_coarse(n: int, moments: Moments) -> str:
-    """A count must be well clear of 0, and its correction small."""
-    if moments.mean <= _NOTHING / 1000:
-        return ""
-    least_n = max(10 / moments.mean, 9 * (moments.variance or 0) / moments.mean**2)
-    least_n = max(least_n, 5 * abs(moments.bias or 0) / moments.mean)
-    return onset.below(n, least_n, "the count is too near 0")
-
-
-def _too_curved(n: int, moments: Moments) -> str:
-    """A bias b comes from the square of the noise, which adds up to 2 b^2 to the variance."""
-    if not (moments.bias and moments.variance and moments.variance > _NOTHING * moments.mean):
-        return ""
-    return onset.below(n, 20 * moments.bias**2 / moments.variance, "the noise is far from linear")
-
-
-def final_statistics(study: Study) -> Iterator[Statistic]:
-    model, counts = study.model, Counts(study, study.end, is_final=True)
-
-    def of(column: str, *, with_variance: bool = True) -> list[Statistic]:
-        return counts.statistics(column, Variable.column(column), with_variance=with_variance)
-
-    if model.infected:
-        yield from _sizes(
-            study, of("final_size"), [of(each) for each in model.by_type("final_size")]
-        )
-    for name in model.compartments:
-        yield from (replace(each, headline=not model.infected) for each in of(f"final[{name}]"))
-        for label in model.types if model.by_type("") else ():
-            yield from of(f"final[{name},{label}]", with_variance=False)
-    for name in model.transitions:
-        yield from of(f"count[{name}]")
-
-
-def _sizes(
-    study: Study, total: list[Statistic], by_type: list[list[Statistic]]
-) -> Iterator[Statistic]:
-    """Where people can be infected again, or are born, an attack rate is no headline."""
-    model, (mean, variance) = study.model, total
-    ends = not endless(model.transitions)
-    yield replace(mean, name="attack_rate", scale="", headline=ends)
-    for index, name in enumerate(model.by_type("attack_rate")):
-        for own in by_type[index][:1]:
-            size, share = int(model.sizes[index]), float(model.proportions[index])
-            yield replace(_per_person(own, name, size, share, model.n), headline=ends)
-    yield from (replace(variance, headline=ends), replace(mean, headline=not ends))
-    yield from (each for found in by_type for each in found)
-
-
-def _per_person(mean: Statistic, name: str, size: int, share: float, n: int) -> Statistic:
-    """From a share of n, to a share of one type."""
-
-    def scaled(reference: Reference) -> Reference:
-        if reference.value is None:
-            return reference
-        if reference.kind != "limit":
-            return replace(reference, value=reference.value * n / size)
-        value, at_n = reference.value / share, (reference.value + reference.rounding) * n / size
-        return replace(reference, value=value, rounding=0.0 if reference.untested else at_n - value)
-
-    references = list(map(scaled, mean.references))
-    return replace(mean, name=name, divisor=size, scale="", references=references)
-
-
-def path_statistics(study: Study, *, are_headlines: bool) -> Iterator[Statistic]:
-    model = study.model
-    leading = (model.peak or model.compartments)[-1]
-    for index in spread_over(study.times):
-        counts = Counts(study, study.times[index], is_final=False)
-        for name in model.compartments:
-            mean, variance = counts.statistics(name, Variable.on_path(name, study.times, index))
-            is_known = any(not each.untested for each in mean.references)
-            yield from (
-                replace(mean, headline=name == leading and is_known and are_headlines),
-                variance,
-            )
+            untested = onset.latest(self._best.untested(column), curved)
+            found.append(Reference("finite_n", _NOISE, best, untested))
+        if found or not self._best.columns:
+            return found or missing(_NOISE, self._limit.reason)
+        return missing(_NOISE, (self._courses[1] or self.study.actual).no_variance(self.time))

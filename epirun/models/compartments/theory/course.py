@@ -171,10 +171,14 @@ class Course:
     def no_variance(self, time: float) -> str:
         return "the path stays on a kink of min, max or abs" if time > self._kinks[1] else NO_NOISE
 
+    @property
+    def cut(self) -> str:
+        return f"{self.path.cut}, after t = {self.path.times[-1]:.4g}"
+
     def untested(self, n: float, time: float) -> str:
         """Why runs of this size need not follow the path up to this time."""
         if not self.path.reaches(time):
-            return f"{self.path.cut}, after t = {self.path.times[-1]:.4g}"
+            return self.cut
         return onset.latest(*(self._erratic(n, rise) for rise in self._rises if rise.start < time))
 
     def _erratic(self, n: float, rise: Rise) -> str:

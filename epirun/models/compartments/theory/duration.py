@@ -12,6 +12,7 @@ from epirun.models.compartments.theory.course import Course
 from epirun.models.compartments.theory.first_cases import branching_at
 from epirun.models.compartments.theory.references import missing, with_spreads
 from epirun.models.compartments.theory.study import Study
+from epirun.models.compartments.theory.threshold import overlap
 from epirun.models.predictions import Reference, Statistic, Variable
 
 _SOURCE = "Barbour 1975"
@@ -81,7 +82,7 @@ def _references(study: Study) -> tuple[list[Reference], list[Reference]]:
     if course.takeoff:
         delay, spread = course.takeoff.delay(n)
         mean, variance = mean + delay * (not is_actual), variance + spread
-        reasons += [study.overlap] * (not is_actual)
+        reasons += [overlap(study)] * (not is_actual)
     reasons.append((study.actual if is_actual else course).untested(n, math.inf))
     reasons.append(study.stops_before(mean + 8 * math.sqrt(variance)))
     untested = onset.latest(*reasons)

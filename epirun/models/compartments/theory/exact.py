@@ -19,6 +19,7 @@ from epirun.models.compartments.columns import final_readings, path_readings, re
 from epirun.models.compartments.rates import possible_rates
 from epirun.models.compartments.scaling import changes_with_time
 from epirun.models.compartments.theory.study import Study
+from epirun.models.compartments.theory.threshold import major_above
 from epirun.models.compartments.transitions import endless
 from epirun.models.predictions import Columns, ExactLaw, Variable, spread_over
 
@@ -189,7 +190,7 @@ class _Master:
     def _classified(self, law: ExactLaw) -> ExactLaw:
         if not self.with_size:
             return law
-        major = law.outcomes["final_size"] > self.study.major_above
+        major = law.outcomes["final_size"] > major_above(self.study)
         return replace(law, outcomes={**law.outcomes, "major": major})
 
     def _mean_duration(self) -> dict[str, float]:

@@ -12,6 +12,7 @@ from epirun.models.common import onset
 from epirun.models.compartments.theory.course import Course
 from epirun.models.compartments.theory.references import limit_reference, missing, with_spreads
 from epirun.models.compartments.theory.study import Study
+from epirun.models.compartments.theory.threshold import overlap
 from epirun.models.predictions import Reference, Statistic, Variable
 
 _DANIELS, _CHERNOFF_VARIANCE = 0.996193, 0.26356
@@ -35,9 +36,8 @@ class Peak:
     @property
     def never(self) -> str:
         """Why not even the height has a value."""
-        path = self.course.path
-        if path.cut:
-            return self.course.untested(1, math.inf)
+        if self.course.path.cut:
+            return self.course.cut
         if self.course.takeoff:
             return "" if self.is_smooth else _NOT_SMOOTH
         return self.study.unfinished(self.course) if self.study.end == math.inf else ""
@@ -52,7 +52,7 @@ class Peak:
         ]
         if course.takeoff:
             reasons += [
-                study.overlap,
+                overlap(study),
                 study.outlasts(course, top.time + 4 * self._wander(n) ** 0.5),
             ]
         if self.is_smooth:

@@ -9,12 +9,13 @@ import numpy as np
 from epirun.models.common import onset
 from epirun.models.compartments.columns import path_columns
 from epirun.models.compartments.scaling import changes_with_time
-from epirun.models.compartments.theory.counts import final_statistics, path_statistics
+from epirun.models.compartments.theory.count_statistics import final_statistics, path_statistics
 from epirun.models.compartments.theory.duration import duration_statistics
 from epirun.models.compartments.theory.endemic import endemic_statistics
 from epirun.models.compartments.theory.peak import peak_statistics
 from epirun.models.compartments.theory.references import limit_reference, missing
 from epirun.models.compartments.theory.study import Study
+from epirun.models.compartments.theory.threshold import overlap
 from epirun.models.compartments.transitions import endless
 from epirun.models.predictions import (
     Drawing,
@@ -47,7 +48,7 @@ def theory(study: Study) -> Theory:
         dict(_constants(study)),
         statistics,
         too_small=onset.latest(*(each for each in reasons if isinstance(each, TooSmall))),
-        largest_minor=study.first.largest_minor if study.takeoff and not study.overlap else 0.0,
+        largest_minor=study.first.largest_minor if study.takeoff and not overlap(study) else 0.0,
         curves=dict(_curves(study)),
     )
 
@@ -74,7 +75,7 @@ def _chance(study: Study) -> Iterator[Statistic]:
         if first.growth_rate > 0:
             # The time to pass sqrt(n), with room for a slow start.
             needed = (math.log(n) / 2 + 12) / first.growth_rate
-            untested = study.stops_before(needed) or study.overlap
+            untested = study.stops_before(needed) or overlap(study)
         at_n = study.first_at_n.p_major
         references = [Reference("finite_n", _BRANCHING, at_n, untested)]
         if study.first_in_limit:

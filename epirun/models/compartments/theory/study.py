@@ -8,7 +8,6 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from epirun.arrays import Floats
-from epirun.models.common import onset
 from epirun.models.compartments.chain import Chain, chain_of
 from epirun.models.compartments.horizon import end_of
 from epirun.models.compartments.parameters import CompartmentParameters
@@ -86,10 +85,8 @@ class Study:
     def is_from_few(self) -> bool:
         """Whether the infected are a vanishing share of n at the start, and none flow in."""
         chain = self._limit_chain or self.chain
-        infected, x = (
-            chain.within(self.model.infected),
-            chain.entered(self.model.start_in_the_limit),
-        )
+        infected = chain.within(self.model.infected)
+        x = chain.entered(self.model.start_in_the_limit)
         if not infected.any() or x[infected].any():
             return False
         probes = [
@@ -224,41 +221,8 @@ class Study:
         return self.stops_before(time + course.takeoff.latest_delay(self.model.n))
 
     def stops_before(self, needed: float) -> str:
-        return (
-            f"runs stop too soon: at this n, they need until {needed:.3g}"
-            if needed > self.end
-            else ""
-        )
-
-    @cached_property
-    def major_above(self) -> float:
-        """Half of the final size's limit, or sqrt(n) if it has none."""
-        n, pair = self.model.n, self.takeoff if self.is_from_few else self.from_start
-        if self.is_from_few and self.must_die_out:
-            return math.inf
-        course = pair and (pair.limit or (pair.at_n if self.is_from_few else None))
-        if not course or self.unfinished(course) or not course.path.reaches(self.end):
-            return math.sqrt(n)
-        whole_way = np.abs(course.path.states[-1] - course.start).sum()
-        if self.outlasts(course, course.settling_time(0.01 * whole_way)):
-            return math.sqrt(n)
-        return (
-            n * float(course.readings(math.inf if course.takeoff else self.end)["final_size"]) / 2
-        )
-
-    @cached_property
-    def overlap(self) -> str:
-        """Why the threshold does not part minor outbreaks from major ones."""
-        n, first = self.model.n, self.first
-        crowded = onset.many_first_cases(n, first.cases.sum())
-        cause = "minor and major outbreaks overlap"
-        if self.major_above == math.sqrt(n):
-            return onset.latest(crowded, onset.below(n, first.largest_minor**2, cause))
-        assert self.takeoff
-        half, course = self.major_above / n, self.takeoff.limit or self.takeoff.at_n
-        spread = course.variance("final_size", math.inf) or 1.0
-        least_n = max(first.largest_minor / half, 16 * spread / half**2)
-        return onset.latest(crowded, onset.below(n, least_n, cause))
+        reason = f"runs stop too soon: at this n, they need until {needed:.3g}"
+        return reason if needed > self.end else ""
 
 
 @lru_cache(maxsize=16)

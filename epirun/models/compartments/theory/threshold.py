@@ -1,0 +1,40 @@
+"""The final size that parts minor outbreaks from major ones."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from epirun.models.common import onset
+from epirun.models.compartments.theory.study import Study
+
+
+@lru_cache(maxsize=16)
+def major_above(study: Study) -> float:
+    """Half of the final size's limit, or sqrt(n) if it has none."""
+    n, course = study.model.n, study.from_start.limit
+    if study.is_from_few and study.must_die_out:
+        return math.inf
+    if study.takeoff:
+        course = study.takeoff.limit or study.takeoff.at_n
+    time = math.inf if study.takeoff else study.end
+    if not course or study.unfinished(course) or not course.path.reaches(time):
+        return math.sqrt(n)
+    whole_way = np.abs(course.path.states[-1] - course.start).sum()
+    if study.outlasts(course, course.settling_time(0.01 * whole_way)):
+        return math.sqrt(n)
+    return n * float(course.readings(time)["final_size"]) / 2
+
+
+def overlap(study: Study) -> str:
+    """From a few cases: why the threshold does not part the two kinds of outbreak."""
+    n, first, threshold = study.model.n, study.first, major_above(study)
+    least_n = first.largest_minor**2
+    if study.takeoff and threshold != math.sqrt(n):
+        half, course = threshold / n, study.takeoff.limit or study.takeoff.at_n
+        variance = course.variance("final_size", math.inf) or 1.0
+        least_n = max(first.largest_minor / half, 16 * variance / half**2)
+    return onset.latest(
+        onset.many_first_cases(n, first.cases.sum()),
+        onset.below(n, least_n, "minor and major outbreaks overlap"),
+    )
