@@ -59,7 +59,7 @@ def draw_histogram(axes: Axes, cell: CellView, column: str, *, whole: bool) -> N
     density = np.histogram(values, edges)[0] / len(values) / widths
     axes.stairs(density, x, fill=True, color=style.LIGHT, label="simulated")
     exact = cell.theory.exact
-    if exact and column in exact.outcomes:
+    if exact and column in exact.outcomes and (whole or "major" in exact.outcomes):
         weights = exact.probabilities * (1 if whole else exact.outcomes["major"])
         if weights.sum():
             mass = np.histogram(exact.outcomes[column], edges, weights=weights / weights.sum())[0]

@@ -72,13 +72,18 @@ class MarkovBranching:
         right, left = leading(self.drift), leading(self.drift.T)
         return right, left / (left @ right)
 
-    def _alive(self, start: Floats, times: Floats, smallest: float = 1e-3) -> Floats:
-        """1 - q at each time, where q follows the backward equation from 1 - ``start``."""
+    def _alive(
+        self, start: Floats, times: Floats, smallest: float = 1e-3, free: Bools | bool = True
+    ) -> Floats:
+        """1 - q at each time, where q follows the backward equation from 1 - ``start``.
+
+        Entries that are not ``free`` stay as they start.
+        """
         changes = self.changes * self.rates.any(axis=1)
 
         def slopes(alive: Floats) -> Floats:
             logs = np.log1p(-np.minimum(alive, 1 - 1e-16))
-            return np.asarray(-np.exp(logs) * (np.expm1(logs @ changes) @ self.rates))
+            return np.asarray(-np.exp(logs) * (np.expm1(logs @ changes) @ self.rates) * free)
 
         return odes.solve(slopes, start, times, smallest)
 
@@ -114,12 +119,14 @@ class MarkovBranching:
         variance = float(np.trapezoid(2 * scaled * tail, scaled)) + step**2 / 6 - mean**2
         return -np.euler_gamma - math.log(trace) - mean, max(variance - math.pi**2 / 6, 0.0)
 
-    def lingering(self) -> Floats | None:
+    def lingering(self, counted: Bools) -> Floats | None:
         """The w for which one case's line outlasts a long time s with chance w exp(r s), r < 0.
 
-        None if that is not the form of the tail.
+        A line lasts until its last case of a ``counted`` kind. None if its tail has another form.
         """
         scaled = np.array([50.0, 60.0])
-        alive = self._alive(np.ones(len(self.drift)), scaled / -self.growth_rate, 1e-30)
+        times = scaled / -self.growth_rate
+        ever_counted = self._alive(counted.astype(float), times, free=~counted)[-1]
+        alive = self._alive(ever_counted, times, 1e-30)
         earlier, later = alive * np.exp(scaled)[:, None]
         return np.asarray(later) if np.allclose(earlier, later, 0, 1e-3 * later.max()) else None

@@ -94,7 +94,8 @@ def follow(field: Field, start: Floats, horizon: float, longest: float = np.inf)
             states.append(x.copy())
             phases.append(phase)
             pieces.append(solver.dense_output())
-            if phase == len(edges) - 2 and rates.sum() * solver.t <= _QUIET * events:
+            quiet = _QUIET * (1e3 if solver.status == "finished" else 1)
+            if phase == len(edges) - 2 and rates.sum() * solver.t <= quiet * events:
                 later = np.geomspace(solver.t, 1e4 * (1 + solver.t), 200 * field.uses_time)
                 flows = (field.rates(x, time, phase).sum() * time for time in later)
                 if is_at_rest := all(flow <= 1e4 * _QUIET * events for flow in flows):

@@ -117,6 +117,15 @@ class Chain:
         """How many each move infects."""
         return self.by_move(infections(self.model.transitions, self.model.infected or ()))
 
+    @cached_property
+    def carriers(self) -> Bools:
+        return self.within(self.model.carriers)
+
+    @cached_property
+    def catches(self) -> Bools:
+        """Which moves make a new carrier out of someone or something else."""
+        return self.by_move(infections(self.model.transitions, self.model.carriers)) > 0
+
     def transition_of(self, move: int) -> str:
         return self.groups[move // self.types].transition
 

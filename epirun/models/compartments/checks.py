@@ -1,15 +1,20 @@
-"""What can be seen to be wrong, or doubtful, from the rates before any run is made."""
+"""What can be seen to be wrong, or doubtful, before any run is made."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from epirun.english import listed
 from epirun.errors import Invalid
 from epirun.fields.formula import parse
+from epirun.models.common.contact_matrix import transposition_doubts
 from epirun.models.compartments.chain import Chain
 from epirun.models.compartments.faults import bad_rate
-from epirun.models.compartments.names import names_in
-from epirun.models.compartments.rates import possible_rates
+from epirun.models.compartments.infected import uncounted_catches
+from epirun.models.compartments.names import names_in, rate_calls
+from epirun.models.compartments.parameters import CompartmentParameters
+from epirun.models.compartments.rates import importing_transition, possible_rates
 from epirun.models.compartments.scaling import outgrowing_transition
 
 
@@ -21,24 +26,83 @@ def check_first_rates(chain: Chain) -> None:
         raise Invalid(f"it {cause}", fix, ("transitions", chain.transition_of(move), "rate"))
 
 
-def doubts_of(chain: Chain) -> Iterator[Invalid]:
+def doubts_of(chain: Chain, end: float) -> Iterator[Invalid]:
+    yield from _unused(chain.model)
+    yield from _of_matrices(chain.model)
+    yield from _of_rates(chain.model)
+    yield from _of_start(chain)
+    if end == math.inf and (name := importing_transition(chain)):
+        cause = "it needs no cases, so a run goes on until it has infected everyone it can."
+        yield Invalid(cause, "To stop sooner, give the parameter 'until'.", ("transitions", name))
+
+
+def _unused(model: CompartmentParameters) -> Iterator[Invalid]:
+    texts = (text for each in model.transitions.values() for text in (each.rate, each.stages))
+    used = {name for text in texts if text for name in names_in(parse(text))}
+    for name in model.values:
+        if name not in used:
+            fix = "Check its spelling, or remove it. Only a claim can read it."
+            yield Invalid("no rate uses this parameter.", fix, (name,))
+
+
+def _of_matrices(model: CompartmentParameters) -> Iterator[Invalid]:
+    calls = {call.function for call in rate_calls(model.transitions)}
+    if (model.contacts or model.settings) and "contact" not in calls:
+        fix = "Write contact(I) in place of I in the rate of infection."
+        yield Invalid("no rate uses it.", fix, ("settings" if model.settings else "contacts",))
+    elif len(model.types) > 1 and calls.isdisjoint(["contact", "total"]):
+        fix = "I is a type's own count. For mixing, write contact(I) or total(I)."
+        yield Invalid("the types never meet.", fix, ("transitions",))
+    yield from transposition_doubts(model.contacts, model.proportions)
+    for name, contacts in (model.settings or {}).items():
+        for each in transposition_doubts(contacts, model.proportions):
+            yield Invalid(each.cause, each.fix, ("settings", name))
+
+
+def _of_rates(model: CompartmentParameters) -> Iterator[Invalid]:
+    too_fast = outgrowing_transition(model) if model.infected else None
+    for name, transition in model.transitions.items():
+        used, sources = names_in(parse(transition.rate)), transition.sources
+        if name == too_fast and "n" not in used:
+            yield Invalid(
+                "it grows faster than the population, so the model has no limit as n grows.",
+                "A rate is the total. Did you leave out '/ n', as in beta * S * I / n?",
+                ("transitions", name, "rate"),
+            )
+        if sources and set(sources).isdisjoint(used):
+            yield Invalid(
+                f"it does not depend on {sources[0]}, which the transition takes from.",
+                f"A rate is the total: multiply a rate for one person by {sources[0]}. "
+                f'For a fixed number in each unit of time, write "min({sources[0]}, number)".',
+                ("transitions", name, "rate"),
+            )
+    if model.infected and not model.is_infected_given:
+        for name in uncounted_catches(model.compartments, model.transitions, model.carriers):
+            targets = model.transitions[name].targets
+            yield Invalid(
+                "cases cause it, but it is not counted in final_size, as it leads to no more.",
+                f"If it is an infection, write 'infected: [{listed([*model.infected, *targets])}]'. "
+                f"If not, write 'infected: [{listed(model.infected)}]'.",
+                ("transitions", name),
+            )
+
+
+def _of_start(chain: Chain) -> Iterator[Invalid]:
     model, start = chain.model, chain.entered(chain.model.start)
-    name = outgrowing_transition(model)
-    if name and model.infected and "n" not in names_in(parse(model.transitions[name].rate)):
-        yield Invalid(
-            "it grows faster than the population, so the model has no limit as n grows.",
-            "A rate is the total, in counts. Did you leave out '/ n', as in beta * S * I / n?",
-            ("transitions", name, "rate"),
-        )
-    is_still = not (
-        chain.uses_time or chain.phases[1:].size or possible_rates(chain, start, 0, 0).any()
-    )
+    is_timed = chain.uses_time or len(chain.phases) > 1
+    is_still = not (is_timed or possible_rates(chain, start, 0.0, 0).any())
     if is_still and not (model.initial or model.initial_fraction):
         last = (model.infected or model.compartments)[-1]
         fix = f"Give the first cases, as in 'initial: {{{last}: 10}}'."
         yield Invalid("nothing can happen from this start.", fix)
     elif is_still and any(map(any, (model.initial_fraction or {}).values())):
+        cause = f"at n = {model.n:,}, nothing can happen from this start."
         fix = "If the first cases round to none, raise their fraction or n."
+        yield Invalid(cause, fix, ("initial_fraction",))
+    people = int(start[~chain.within(model.outside)].sum())
+    if people < model.n and (chain.changes.sum(axis=0) <= 0).all():
         yield Invalid(
-            f"at n = {model.n:,}, nothing can happen from this start.", fix, ("initial_fraction",)
+            f"the start has {people:,} people, but n is {model.n:,}.",
+            f"Leave out {model.compartments[0]}, and it takes the rest.",
+            ("initial" if model.initial else "initial_fraction",),
         )

@@ -9,7 +9,7 @@ from epirun.errors import Invalid
 from epirun.models.common.costs import check_direct_cost
 from epirun.models.compartments.chain import Chain
 from epirun.models.compartments.horizon import end_of
-from epirun.models.compartments.rates import possible_rates
+from epirun.models.compartments.rates import importing_transition, possible_rates
 from epirun.models.compartments.transitions import endless
 from epirun.models.model import Options
 
@@ -26,7 +26,8 @@ def seconds_per_run(chain: Chain, options: Options) -> float:
         sums = chain.types**2 * (chain.types > 1)
         by_leaps = leaps * (3e-8 + 2.5e-8 * moves + 2e-9 * sums) * (1 + chain.uses_time)
         by_events = events * (4e-8 + 1e-9 * moves)
-        can_leap = by_leaps < by_events and not (end == math.inf and _has_imports(chain))
+        # With no end, imports go on to infect everyone who is left, a few at a time.
+        can_leap = by_leaps < by_events and not (end == math.inf and importing_transition(chain))
         steps, seconds = (leaps, by_leaps) if can_leap else (events, by_events)
     if steps > 10 * MOST_STEPS:
         raise Invalid(
@@ -35,12 +36,6 @@ def seconds_per_run(chain: Chain, options: Options) -> float:
             ("transitions", busiest),
         )
     return float(recording + seconds)
-
-
-def _has_imports(chain: Chain) -> bool:
-    """With no end, they go on to infect everyone who is left, a few at a time."""
-    healthy = chain.entered(chain.model.start) * ~chain.within(chain.model.infected)
-    return bool(chain.infections @ possible_rates(chain, healthy, 0.0, 0) > 0)
 
 
 def _activity(chain: Chain, end: float) -> tuple[float, float, str]:

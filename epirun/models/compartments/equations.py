@@ -18,6 +18,8 @@ def equations(model: CompartmentParameters) -> str:
     if not infected:
         return "\n".join([*lines, "Infected: none. To name some, give 'infected'."])
     lines.append(f"Infected: {listed(infected)}.")
+    if others := [name for name in model.carriers if name not in infected]:
+        lines.append(f"Carrying infection, but not counted as cases: {listed(others)}.")
     lines.append(f"Infections: {listed(infections(model.transitions, infected)) or 'none'}.")
     if model.peak:
         lines.append(f"The peak is that of {' + '.join(model.peak)}.")

@@ -40,6 +40,22 @@ def infections(transitions: Mapping[str, Transition], infected: Collection[str])
     return caught or rises
 
 
+def uncounted_catches(
+    compartments: Sequence[str], transitions: Mapping[str, Transition], carriers: Collection[str]
+) -> list[str]:
+    """Transitions among the uninfected that only happen when there are cases, as tracing does."""
+    healthy = [name for name in compartments if name not in carriers]
+    return [
+        name
+        for name, each in transitions.items()
+        if each.sources
+        and each.targets
+        and set(each.change).issubset(healthy)
+        and _happens(parse(each.rate), compartments, compartments)
+        and not _happens(parse(each.rate), compartments, healthy)
+    ]
+
+
 def _between_catches(
     compartments: Sequence[str], transitions: Mapping[str, Transition], cases: Collection[str]
 ) -> set[str]:

@@ -60,8 +60,7 @@ class Compartments(Model[CompartmentParameters]):
     def check(self, parameters: CompartmentParameters, options: Options) -> Iterable[Invalid]:
         chain = chain_of(parameters)
         check_first_rates(chain)
-        end_of(parameters, options.times)
-        return doubts_of(chain)
+        return doubts_of(chain, end_of(parameters, options.times))
 
     def equations(self, parameters: CompartmentParameters) -> str:
         return equations(parameters)

@@ -41,8 +41,11 @@ def names_in(tree: Tree) -> list[str]:
 
 def check_names(model: "CompartmentParameters") -> None:
     _check_declared(model)
-    for key in ("infected", "peak", "initial", "initial_fraction"):
+    for key in ("infected", "peak", "outside", "initial", "initial_fraction"):
         _check_compartments(model, getattr(model, key) or (), (key,))
+    if model.compartments[0] in model.outside:
+        cause = f"'{model.compartments[0]}' is the first compartment, which takes the rest of n."
+        raise Invalid(cause, "List people first under 'compartments'.", ("outside",))
     for name, transition in model.transitions.items():
         _check_compartments(model, transition.change, ("transitions", name))
         try:

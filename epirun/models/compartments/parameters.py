@@ -1,7 +1,6 @@
 """The keys of a compartment model: its declaration, its population, and the user's parameters."""
 
 import re
-from collections.abc import Iterator
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -12,13 +11,12 @@ from epirun.english import suggestion
 from epirun.errors import Invalid
 from epirun.fields.by_type import Matrix, matrix, per_type
 from epirun.fields.formula import parse
-from epirun.fields.numbers import NON_NEGATIVE, POSITIVE, PROBABILITY, REAL, is_number, whole
+from epirun.fields.numbers import NON_NEGATIVE, POSITIVE, REAL, exact_number, is_number, real, whole
 from epirun.fields.reader import MAPPING, Reader, Types, inline, list_of, one_or_more
 from epirun.fields.section import nested
-from epirun.models.common.contact_matrix import transposition_doubts
 from epirun.models.common.population import Population
 from epirun.models.compartments.infected import infected_compartments
-from epirun.models.compartments.names import check_names, names_in, rate_calls
+from epirun.models.compartments.names import check_names, names_in
 from epirun.models.compartments.transitions import LABEL, NAME, Transition, mapping_of, normal
 from epirun.models.parameters import MOST_PEOPLE, POPULATION
 
@@ -32,6 +30,8 @@ def _is_single(raw: object) -> bool:
 
 
 def _read_people(raw: object, types: Types) -> tuple[int, ...]:
+    if is_number(inline(raw)) and 0 < exact_number(raw) < 1:
+        raise Invalid(f"{raw} is less than one person.", "Give a share under 'initial_fraction'.")
     people = _PEOPLE.read(raw, types)
     return (people[0],) + (0,) * (len(types) - 1) if _is_single(raw) else people
 
@@ -45,7 +45,7 @@ def _read_value(raw: object, types: Types) -> float | tuple[float, ...]:
 
 
 _INITIAL = mapping_of(NAME, Reader(_read_people, _PEOPLE.schema), "{I: 10}")
-_FRACTIONS = mapping_of(NAME, per_type(PROBABILITY, absent=0.0), "{I: 0.01}")
+_FRACTIONS = mapping_of(NAME, per_type(real(least=0, most=1e6), absent=0.0), "{I: 0.01}")
 _SETTINGS = mapping_of(NAME, _CONTACTS, "{home: home.csv, school: school.csv}")
 _TRANSITIONS = mapping_of(LABEL, nested(Transition), "'recovery: {from: I, to: R, rate: I / 5}'")
 _VALUE = Reader(_read_value, _VALUES.schema)
@@ -56,7 +56,7 @@ class CompartmentParameters(Population):
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Annotated[float | tuple[float, ...], _VALUE]] = Field(init=False)
-    top_level = ("compartments", "transitions", "infected", "peak")
+    top_level = ("compartments", "transitions", "infected", "peak", "outside")
     matrix_keys = ("contacts",)
 
     n: Annotated[int, POPULATION] = 0
@@ -71,6 +71,9 @@ class CompartmentParameters(Population):
     """At the top level: the infected compartments. Default: found from the rates."""
     peak: Annotated[tuple[str, ...] | None, one_or_more(NAME)] = None
     """At the top level: the compartments whose sum has its peak recorded. Default: the infected."""
+    outside: Annotated[tuple[str, ...], one_or_more(NAME)] = ()
+    """At the top level: compartments that are not among the n people, such as vectors, a
+    reservoir or a stock of doses. They can carry infection, but are not counted as cases."""
     initial: Annotated[dict[str, tuple[int, ...]] | None, _INITIAL] = None
     """People in each compartment at the start, as in {I: 10}. One number is of the first type."""
     initial_fraction: Annotated[dict[str, tuple[float, ...]] | None, _FRACTIONS] = None
@@ -83,6 +86,8 @@ class CompartmentParameters(Population):
     until: Annotated[float | None, POSITIVE] = None
     """The time at which a run stops. Default: when nothing more can happen; or the last of times,
     if the model has a cycle or a birth."""
+
+    _found_infected: bool = False
 
     @classmethod
     def known_keys(cls, raw: object) -> dict[str, Any]:
@@ -112,11 +117,13 @@ class CompartmentParameters(Population):
         check_names(self)
         infected = self.infected
         if infected is None:
-            infected = infected_compartments(self.compartments, self.transitions)
+            found = infected_compartments(self.compartments, self.transitions)
+            infected = tuple(name for name in found if name not in self.outside)
         update = {"infected": infected, "peak": infected if self.peak is None else self.peak}
         filled = Population.resolved(self.model_copy(update=update | self._counted_start()))
         filled.check_no_type_is_empty()
         filled.check_start()
+        filled._found_infected = self.infected is None
         return filled
 
     def _counted_start(self) -> dict[str, Any]:
@@ -129,31 +136,37 @@ class CompartmentParameters(Population):
         if first not in initial and (initial or "n" in used or not has_births):
             return {}
         initial = {first: (0,) * len(self.types)} | initial
-        people = max(sum(map(sum, initial.values())), len(self.types))
+        people = sum(sum(counts) for name, counts in initial.items() if name not in self.outside)
+        people = max(people, len(self.types))
         return {"n": POPULATION.at("initial", people), "initial": initial}
 
     def check_start(self) -> None:
         for name in (self.initial or {}).keys() & (self.initial_fraction or {}).keys():
             cause = f"'{name}' is in initial too."
             raise Invalid(cause, "Give it in one of them.", ("initial_fraction", name))
-        placed = self._placed().sum(axis=0)
+        placed = self._are_people @ self._placed()
         for label, count, size in zip(self.types, placed, self.sizes, strict=True):
             if count > size:
                 where = f"the type '{label}' has" if self.by_type("") else "n is"
                 raise Invalid(
                     f"the start has {count:,} people, but {where} {size:,}.",
-                    "Lower it, or raise n, which counts every compartment.",
+                    "Lower it, or raise n. List compartments that are not people under 'outside'.",
                     ("initial" if self.initial else "initial_fraction",),
                 )
 
     def _placed(self) -> Ints:
-        counts = np.zeros((len(self.compartments), len(self.types)), np.int64)
+        fractions, are_people = self._fractions(), self._are_people[:, None]
         # Rounded as a running total, so that fractions that sum to 1 place everybody.
-        running = np.floor(np.cumsum(self._fractions(), axis=0) * self.sizes + 0.5)
-        counts += np.diff(running, axis=0, prepend=0).astype(np.int64)
+        running = np.floor(np.cumsum(fractions * are_people, axis=0) * self.sizes + 0.5)
+        others = np.floor(np.minimum(fractions * self.sizes, 2 * MOST_PEOPLE) + 0.5)
+        counts = np.where(are_people, np.diff(running, axis=0, prepend=0), others).astype(np.int64)
         for name, people in (self.initial or {}).items():
             counts[self.compartments.index(name)] = people
         return counts
+
+    @property
+    def _are_people(self) -> Ints:
+        return np.array([name not in self.outside for name in self.compartments], dtype=np.int64)
 
     def _fractions(self) -> Floats:
         given, none = self.initial_fraction or {}, (0.0,) * len(self.types)
@@ -168,14 +181,14 @@ class CompartmentParameters(Population):
     def start(self) -> Ints:
         """By compartment and type."""
         counts = self._placed()
-        counts[0] += (self.sizes - counts.sum(axis=0)) * self.takes_the_rest
+        counts[0] += (self.sizes - self._are_people @ counts) * self.takes_the_rest
         return counts
 
     @property
     def start_in_the_limit(self) -> Floats:
         """The same, over n, as n grows. People given as counts then vanish."""
         shares = self._fractions()
-        shares[0] += np.maximum(1 - shares.sum(axis=0), 0) * self.takes_the_rest
+        shares[0] += np.maximum(1 - self._are_people @ shares, 0) * self.takes_the_rest
         return np.asarray(shares * self.proportions)
 
     @property
@@ -189,28 +202,12 @@ class CompartmentParameters(Population):
             return np.asarray(np.sum(sorted(chosen), axis=0), dtype=float)
         return np.array(self.contacts, dtype=float)
 
-    def doubts(self) -> list[Invalid]:
-        found = list(self._unused())
-        for name, contacts in (self.settings or {}).items():
-            doubts = transposition_doubts(contacts, self.proportions)
-            found += [Invalid(each.cause, each.fix, ("settings", name)) for each in doubts]
-        return found + transposition_doubts(self.contacts, self.proportions)
+    @property
+    def carriers(self) -> tuple[str, ...]:
+        """The infected, and whatever else passes infection on. Theory has to follow them all."""
+        found = infected_compartments(self.compartments, self.transitions) if self.infected else ()
+        return tuple(name for name in self.compartments if name in (*found, *(self.infected or ())))
 
-    def _unused(self) -> Iterator[Invalid]:
-        formulas = [
-            parse(text)
-            for each in self.transitions.values()
-            for text in (each.rate, each.stages or "1")
-        ]
-        used = {name for tree in formulas for name in names_in(tree)}
-        for name in self.values:
-            if name not in used:
-                fix = "Check its spelling, or remove it. Only a claim can read it."
-                yield Invalid("no rate uses this parameter.", fix, (name,))
-        calls = {call.function for call in rate_calls(self.transitions)}
-        if (self.contacts or self.settings) and "contact" not in calls:
-            fix = "Write contact(I) in place of I in the rate of infection."
-            yield Invalid("no rate uses it.", fix, ("settings" if self.settings else "contacts",))
-        elif len(self.types) > 1 and calls.isdisjoint(["contact", "total"]):
-            fix = "I is a type's own count. For mixing, write contact(I) or total(I)."
-            yield Invalid("the types never meet.", fix, ("transitions",))
+    @property
+    def is_infected_given(self) -> bool:
+        return not self._found_infected

@@ -104,6 +104,13 @@ def possible_rates(chain: Chain, counts: Floats, time: float, phase: int) -> Flo
     return found
 
 
+def importing_transition(chain: Chain) -> str | None:
+    """An infection that can happen at the start with no cases."""
+    healthy = chain.entered(chain.model.start) * ~chain.carriers
+    rates = chain.infections * possible_rates(chain, healthy, 0.0, 0)
+    return chain.transition_of(int(rates.argmax())) if rates.max() > 0 else None
+
+
 class RateField:
     """The rates over n, as functions of the counts over n."""
 

@@ -1,6 +1,7 @@
 """How a config states compartments and transitions."""
 
 import math
+import re
 import unicodedata
 from collections.abc import Mapping
 from typing import Annotated, Any, Self, TypeVar
@@ -40,6 +41,13 @@ def _read_label(raw: object, types: Types) -> str:
     return label
 
 
+def _read_rate(raw: object, types: Types) -> str:
+    if isinstance(raw, str) and re.search(r"[<>]|\bif\b", raw):
+        fix = "For a change at a time, write after(30): 0 before then, and 1 from then on."
+        raise Invalid(f"{shown(raw)} has a condition.", f"{fix} For a cap, use min or max.")
+    return formula(RATE_FUNCTIONS).read(raw, types)
+
+
 NAME = Reader(_read_name, TEXT.schema)
 LABEL = Reader(_read_label, TEXT.schema)
 
@@ -56,7 +64,7 @@ def mapping_of(keys: Reader[str], entry: Reader[T], example: str) -> Reader[dict
 class Transition(Section):
     change: Annotated[dict[str, int], mapping_of(NAME, whole(-(10**6), 10**6), "{A: -2, B: 1}")]
     """What it adds to each compartment. In place of from and to."""
-    rate: Annotated[str, formula(RATE_FUNCTIONS)]
+    rate: Annotated[str, Reader(_read_rate, FORMULA.schema)]
     """The total rate, in counts: a number or a formula."""
     stages: Annotated[str | None, FORMULA] = None
     """Split the source into this many hidden stages, so that the wait there is Erlang."""

@@ -47,6 +47,9 @@ def written(old="", new=""):
         (", rate: gamma * I", "", "recovery: 'rate' is missing"),
         ("gamma * I", "min(I, 50)", "recovery.rate: .* cut off at a comma.\n.*quotes"),
         ("gamma * I", "gamma (I)", r"recovery.rate: gamma\(\) is given a count.*\n.*gamma \*"),
+        ("gamma * I", "I * (t < 30)", r"recovery.rate: .* has a condition.\n.*after\(30\)"),
+        ("{I: 10}", "{I: 0.01}", "initial.I: 0.01 is less than one person.\n.*initial_fraction"),
+        ("seed: 1", "outside: [S]", ":2: outside: 'S' is the first compartment"),
         ("gamma * I", "gamma I", "recovery.rate: 'gamma I' is not a formula"),
         ("gamma * I", "__import__('os')", "recovery.rate: .* more than arithmetic"),
         ("gamma * I", "I * after(I)", r"recovery.rate: after\(\) is given a count"),
@@ -88,6 +91,15 @@ def test_a_wrong_config_is_refused_with_its_line_and_cause(old, new, message):
         ("beta: 0.5", "beta: 0.5\n  untill: 5", "parameters.untill: no rate uses"),
         ("  initial: {I: 10}\n", "", "nothing can happen.*\n.*initial: {I: 10}"),
         ("initial: {I: 10}", "initial_fraction: {I: 1e-4}", "round to none"),
+        ("gamma * I", "gamma", "recovery.rate: it does not depend on I"),
+        ("beta * S * I", "beta * I", "infection.rate: it does not depend on S"),
+        ("S * I / n", "S * (I + 1) / n", "infection: it needs no cases.*\n.*'until'"),
+        ("{I: 10}", "{S: 900, I: 5}", "initial: the start has 905 people, but n is 1,000"),
+        (
+            "  recovery:",
+            "  traced: {from: S, to: R, rate: S * I / n}\n  recovery:",
+            r"traced: cases cause it.*\n.*infected: \[I, R\]",
+        ),
         ("n: 1000", "shares: [400, 600]", "the types never meet"),
         ("n: 1000", "shares: [400, 600]\n  contacts: [[1, 3], [2, 1]]", "no rate uses it"),
     ],
@@ -226,3 +238,9 @@ def test_starters_pass_their_check(name):
     summary = epirun.summarize(epirun.simulate("study.yaml", replicates=25, jobs=1))
     assert summary.passed
     assert "differs" not in set(summary.comparisons.verdict)
+
+
+def test_an_endemic_model_can_be_plotted_at_a_size_that_has_an_exact_law():
+    moves = {"infection": move("S", "I", "2 * S * I / n"), "recovery": move("I", "S", "I")}
+    case = model("S I", moves, n=30, initial={"I": 1}, until=10)
+    assert epirun.plot(epirun.simulate(config("compartments", parameters=case), jobs=1))

@@ -23,6 +23,8 @@ from tests.models.compartments import cases
 from tests.models.compartments.cases import model, move, sir, with_moves
 from tests.support import FALSE_ALARM_RATE, cell, fits_law, outcomes, same_law, sample
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*it does not depend on")
+
 
 @pytest.fixture(params=["leaps", "overruns", "single events", "direct"])
 def method(request, monkeypatch):

@@ -14,6 +14,7 @@ from tests.models.compartments.cases import A, B, C, D, E, model, move, seir, si
 from tests.support import FALSE_ALARM_RATE, cell, config, predicted, sample
 
 approx = pytest.approx
+pytestmark = pytest.mark.filterwarnings("ignore:.*(it does not depend on|it needs no cases)")
 N = 1e5
 
 
@@ -282,3 +283,38 @@ def test_hosts_and_vectors():
     found, to_vectors, to_hosts = predicted("compartments", case), 0.2 * 3 / 0.1, 0.3 / 0.25
     assert found["r0"] == approx(math.sqrt(to_vectors * to_hosts))
     assert found["p_major"] == approx((to_vectors * to_hosts - 1) / (to_hosts * (to_vectors + 1)))
+
+
+CHOLERA = model(
+    "S I R B",
+    {
+        "drinking": move("S", "I", "0.025 * S * B / n"),
+        "recovery": move("I", "R", "I / 5"),
+        "shedding": move(None, "B", "2 * I"),
+        "decay": move("B", None, "B / 10"),
+    },
+    n=20_000,
+    until=3000,
+)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"outside": ["B"], "initial": {"B": 20}},
+        {"outside": ["B"], "initial_fraction": {"B": 1.5}},
+        {"infected": ["I"], "initial": {"I": 1}},
+    ],
+)
+def test_theory_follows_infection_through_what_is_not_counted(keys):
+    """False alarms: 0.1%, the summary's own rate."""
+    run = epirun.simulate(config("compartments", parameters=CHOLERA | keys), replicates=400, jobs=1)
+    rows, found = epirun.load(run), epirun.summarize(run).comparisons
+    assert (rows.final_size == rows["final[R]"]).all()
+    assert (rows["final[S]"] + rows["final[R]"] == 20_000).all()
+    assert values(CHOLERA | keys)["r0", "limit"] == approx(2.5)
+    tested = found[found.verdict != "untested"]
+    assert {"attack_rate", "mean(peak)", "mean(duration)"} <= set(tested.statistic)
+    assert "differs" not in set(
+        tested.query("statistic != 'mean(peak)' or reference != 'limit'").verdict
+    )

@@ -86,7 +86,7 @@ class Course:
     @cached_property
     def _groups(self) -> Floats:
         """Sums of counts that must not die out: by compartment, and the infected by type."""
-        chain, infected = self.chain, self.chain.model.infected
+        chain, infected = self.chain, self.chain.model.carriers
         groups = [chain.within([name]) for name in infected or chain.model.compartments]
         kinds = np.resize(np.arange(chain.types), len(self.start))
         if infected and chain.types > 1:
@@ -191,5 +191,5 @@ class Course:
             least_n = _SAFE_DEVIATIONS**2 * variance / rise.level**2
         if not rise.is_return:
             return onset.below(n, least_n, "a wave starts from so few that it is erratic")
-        cause = "so few are left in a trough that runs can die out"
+        cause = "in a trough, runs stray from the ODE or die out"
         return onset.below(n, max(least_n, 1 / max(rise.least, 1e-20)), cause)

@@ -30,7 +30,7 @@ class _Tail(NamedTuple):
 def _tail(course: Course) -> _Tail | str:
     """Or why there is none."""
     chain, path = course.chain, course.path
-    infected = chain.within(chain.model.infected)
+    infected, counted = chain.carriers, chain.within(chain.model.infected)[chain.carriers]
     levels = path.states @ infected
     if not (path.is_at_rest and levels[-1] < 1e-9 * levels.max()):
         return path.cut or "the ODE still has cases when runs stop"
@@ -41,7 +41,8 @@ def _tail(course: Course) -> _Tail | str:
         return "the rates still change while the last cases die out"
     reached = last.reached_from(path.states[late, infected] > 1e-6 * levels[late])
     last = last.among(reached)
-    weights = last.lingering() if last.growth_rate < 0 and last.is_branching else None
+    is_dying = last.growth_rate < 0 and last.is_branching and counted[reached].any()
+    weights = last.lingering(counted[reached]) if is_dying else None
     if weights is None:
         return "the last cases do not die out at one exponential rate"
     decay, lines = -last.growth_rate, path.states[:, infected][:, reached] @ weights

@@ -19,7 +19,7 @@ SEED = 1e-10
 
 def branching_at(chain: Chain, x: Floats, time: float, phase: int) -> MarkovBranching:
     """Of a few cases, among people who are as in ``x``."""
-    field, infected = RateField(chain), chain.within(chain.model.infected)
+    field, infected = RateField(chain), chain.carriers
     slopes = np.zeros(chain.changes.shape[::-1])
     slopes[:, field.active] = field.derivatives(np.where(infected, 1e-20, x), time, phase)[1]
     rates = slopes[:, infected] * chain.changes[infected].any(axis=0, keepdims=True).T
@@ -36,14 +36,15 @@ class FirstCases:
 
     @cached_property
     def infected(self) -> Bools:
-        return self.chain.within(self.chain.model.infected)
+        return self.chain.carriers
 
     @cached_property
     def disease_free(self) -> Floats:
         """The start, with its cases put back in the first compartment."""
         x, types = np.where(self.infected, 0, self.start), self.chain.types
         if not self.infected[0]:
-            x[:types] += (self.start - x).reshape(-1, types).sum(axis=0)
+            people = (self.start - x) * ~self.chain.within(self.chain.model.outside)
+            x[:types] += people.reshape(-1, types).sum(axis=0)
         return x
 
     @cached_property
@@ -52,7 +53,7 @@ class FirstCases:
 
     @property
     def r0(self) -> float:
-        return self.everyone.r0(self.chain.infections > 0)
+        return self.everyone.r0(self.chain.catches)
 
     @cached_property
     def _reached(self) -> Bools:
@@ -134,7 +135,7 @@ class FirstCases:
 
     @cached_property
     def _generation_growth(self) -> float:
-        return self.branching.r0(self.chain.infections > 0)
+        return self.branching.r0(self.chain.catches)
 
     @cached_property
     def largest_minor(self) -> float:
@@ -151,8 +152,9 @@ class FirstCases:
         """The mean final size of an outbreak that must die out, and the n that it needs."""
         branching, cases = self.branching, self.cases[self._reached]
         lifetimes = np.linalg.solve(-branching.drift, cases)
-        mean = float(cases.sum() + self.chain.infections @ branching.rates @ lifetimes)
+        first = self.cases[self.chain.within(self.chain.model.infected)].sum()
+        mean = float(first + self.chain.infections @ branching.rates @ lifetimes)
         gap = 1 - self._generation_growth
-        susceptible = np.where(self.chain.changes @ self.chain.infections < 0, self.disease_free, 0)
+        susceptible = np.where(self.chain.changes @ self.chain.catches < 0, self.disease_free, 0)
         share = susceptible[susceptible > 0].min(initial=1.0)
         return mean, 4 * (mean + gap**-2) / gap / share

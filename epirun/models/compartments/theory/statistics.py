@@ -49,8 +49,16 @@ def theory(study: Study) -> Theory:
         statistics,
         too_small=onset.latest(*(each for each in reasons if isinstance(each, TooSmall))),
         largest_minor=study.first.largest_minor if study.takeoff and not overlap(study) else 0.0,
+        remark="r0 is the effective one at the start" * _has_immune(study),
         curves=dict(_curves(study)),
     )
+
+
+def _has_immune(study: Study) -> bool:
+    others = ~study.chain.carriers & ~study.chain.within(
+        [study.model.compartments[0], *study.model.outside]
+    )
+    return bool(study.model.infected and study.counts[others].any())
 
 
 def _constants(study: Study) -> Iterator[tuple[str, Reference]]:

@@ -22,7 +22,7 @@ from epirun.models.predictions import Given, TooSmall
 _MANY_CASES = 25
 """With fewer, the path from the actual start is never reliable, so it is not tried."""
 _RANDOM_DELAY = "from so few cases, each run has a random delay: try initial_fraction"
-_GOES_ON = "the ODE is still going when runs stop, so from a few cases this has no limit"
+_GOES_ON = "the ODE is still going when runs stop: raise until, or use initial_fraction"
 
 
 @lru_cache(maxsize=16)
@@ -85,16 +85,18 @@ class Study:
     def is_from_few(self) -> bool:
         """Whether the infected are a vanishing share of n at the start, and none flow in."""
         chain = self._limit_chain or self.chain
-        infected = chain.within(self.model.infected)
+        infected = chain.carriers
         x = chain.entered(self.model.start_in_the_limit)
-        if not infected.any() or x[infected].any():
+        is_counted = not self.model.takes_the_rest and not x.any()
+        is_large = is_counted and self.counts[infected].sum() > max(self.model.n / 20, _MANY_CASES)
+        if not infected.any() or x[infected].any() or is_large:
             return False
         probes = [
             (time, phase)
             for phase, start in enumerate(chain.phases)
             for time in (start, start + 7.3)
         ]
-        inflows = (chain.infections @ RateField(chain).rates(x, *probe) for probe in probes)
+        inflows = (chain.catches @ RateField(chain).rates(x, *probe) for probe in probes)
         return self._limit_chain is None or bool(max(inflows) < 1e-15)
 
     @cached_property
@@ -103,7 +105,7 @@ class Study:
         if name := unscaled_transition(model):
             return f"the rate of '{name}' over n has no limit: it may lack a '/ n'"
         counted = [name for name, people in (model.initial or {}).items() if any(people)]
-        if set(counted) - set(model.infected or () if self.is_from_few else ()):
+        if set(counted) - set(model.carriers if self.is_from_few else ()):
             return "the start does not grow with n: for a limit, use initial_fraction"
         return ""
 
@@ -124,7 +126,7 @@ class Study:
         return True
 
     def _first(self, chain: Chain, start: Floats) -> FirstCases:
-        infected = chain.within(self.model.infected)
+        infected = chain.carriers
         found = FirstCases(chain, start, self.counts * infected)
         cases = found.cases if self.is_from_few else 1.0 * infected
         return _first_cases(chain, _rounded(found.disease_free), tuple(cases))

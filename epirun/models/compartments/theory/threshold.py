@@ -23,18 +23,20 @@ def major_above(study: Study) -> float:
     whole_way = np.abs(course.path.states[-1] - course.start).sum()
     if study.outlasts(course, course.settling_time(0.01 * whole_way)):
         return math.sqrt(n)
-    return n * float(course.readings(time)["final_size"]) / 2
+    first_cases = study.counts[study.chain.within(study.model.infected)].sum() * study.is_from_few
+    return float(max(n * course.readings(time)["final_size"] / 2, first_cases))
 
 
 def overlap(study: Study) -> str:
     """From a few cases: why the threshold does not part the two kinds of outbreak."""
     n, first, threshold = study.model.n, study.first, major_above(study)
-    least_n = first.largest_minor**2
+    least_n, cause = first.largest_minor**2, "a minor outbreak can pass the threshold of sqrt(n)"
     if study.takeoff and threshold != math.sqrt(n):
         half, course = threshold / n, study.takeoff.limit or study.takeoff.at_n
         variance = course.variance("final_size", math.inf) or 1.0
         least_n = max(first.largest_minor / half, 16 * variance / half**2)
+        cause = "minor and major outbreaks overlap"
     return onset.latest(
         onset.many_first_cases(n, first.cases.sum()),
-        onset.below(n, least_n, "minor and major outbreaks overlap"),
+        onset.below(n, least_n, cause),
     )
