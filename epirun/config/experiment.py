@@ -19,3 +19,5 @@ class Experiment:
     options: Options
     cells: Sequence[Cell]
     analysis: Analysis
+    inputs: tuple[str, ...] = ()
+    """Lines that say what was read from files."""

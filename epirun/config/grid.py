@@ -10,7 +10,7 @@ from typing import Any
 from epirun.config.keys import MOST_CELLS, MOST_ROWS, Config, is_range, range_points
 from epirun.errors import ConfigWarning, Invalid, KeyPath
 from epirun.fields.numbers import exact_number
-from epirun.fields.reader import MAPPING, inline, shown
+from epirun.fields.reader import MAPPING, Sheet, inline, shown
 from epirun.models.cell import Cell, Label, describe
 from epirun.models.model import Model, Options
 from epirun.models.parameters import Parameters
@@ -34,6 +34,8 @@ def with_value(raw: Any, path: Sequence[str], value: Any) -> Any:
     """A copy of nested mappings with one entry set."""
     if not path:
         return value
+    if isinstance(raw, Sheet):
+        return raw.changed(path, value)
     if raw is not None and not isinstance(raw, dict):
         raise Invalid(
             f"'{path[0]}' cannot be set inside {shown(raw)}.",
@@ -74,7 +76,7 @@ def read_cells(
         except Invalid as invalid:
             where = describe(named | {change.key: inline(change.value) for change in point})
             raise _located(invalid, changes, where) from None
-        for doubt in parameters.doubts():
+        for doubt in parameters.doubts_about(raw):
             doubts[document.describe(_located(doubt, changes, ""))] = None
         labels = named | {"n": parameters.n} | dict(_labels(point, parameters))
         cell = Cell(parameters, options, labels, seconds)

@@ -1,13 +1,13 @@
 """From a file or a dict, and the command line's changes, to an Experiment."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cache
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from epirun.config.analysis_checks import check_analysis
 from epirun.config.experiment import Experiment
+from epirun.config.files import WITH_PARAMETERS, Files
 from epirun.config.grid import read_cells, with_value
 from epirun.config.keys import RUN_NAME, Config
 from epirun.errors import InputError, Invalid, KeyPath
@@ -15,13 +15,11 @@ from epirun.fields.reader import TEXT, shown
 from epirun.models.model import Model, Options
 from epirun.models.registry import NAMES
 from epirun.plugins.plugin import Plugin, find_model, from_file
-from epirun.readers.spreadsheets import SUFFIXES, SheetFile
 from epirun.readers.text import read_text, user_path
 from epirun.readers.yaml_reader import MOST_DEPTH, Document, read_yaml, whole_characters
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 PluginFiles = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
-_WITH_PARAMETERS = ("parameters", "grid", "cases")
 
 
 def read_experiment(
@@ -33,13 +31,14 @@ def read_experiment(
 ) -> Experiment:
     """With ``to_simulate``, also refuse what is valid but out of the simulator's reach."""
     document, folder = _open(source)
+    files = Files()
     try:
         _check_top_level(document.data)
-        for key in _WITH_PARAMETERS:
+        for key in WITH_PARAMETERS:
             if key in document.data:
-                document.data[key] = _with_sheets(document.data[key], _sheet_opener(folder))
+                document.data[key] = files.opened(document.data[key], (key,), folder)
         for key, value in (overrides or {}).items():
-            _override(document, key, value, folder)
+            _override(document, key, value, files, folder)
         model = _model_of(document.data, plugins)
         _check_placement(document.data, model)
         config = Config.parse(document.data)
@@ -47,6 +46,7 @@ def read_experiment(
             raise Invalid(f"{config.model} has no time, so no paths.", "Remove times.", ("times",))
         stem = config.model if isinstance(source, Mapping) else Path(source).stem
         cells = read_cells(config, model, document, to_simulate=to_simulate)
+        files.warn(document)
         experiment = Experiment(
             config.name or RUN_NAME.at("name", stem),
             config.model,
@@ -56,6 +56,7 @@ def read_experiment(
             Options(config.method, config.times),
             cells,
             config.analysis,
+            files.account(cells),
         )
         check_analysis(experiment)
     except Invalid as invalid:
@@ -151,33 +152,13 @@ def _check_placement(data: dict[str, Any], model: Model[Any]) -> None:
                 )
 
 
-def _sheet_opener(*folders: Path) -> Callable[[str], SheetFile]:
-    @cache
-    def sheet(name: str) -> SheetFile:
-        relative = Path(os.path.expanduser(name.replace("\\", "/")))  # noqa: PTH111 (never raises)
-        paths = [folder / relative for folder in folders]
-        return SheetFile(name, next(filter(os.path.exists, paths), paths[-1]))
-
-    return sheet
-
-
-def _with_sheets(raw: Any, sheet: Callable[[str], SheetFile]) -> Any:
-    if isinstance(raw, dict):
-        return {key: _with_sheets(value, sheet) for key, value in raw.items()}
-    if isinstance(raw, list):
-        return [_with_sheets(value, sheet) for value in raw]
-    return sheet(raw) if isinstance(raw, str) and raw.lower().endswith(SUFFIXES) else raw
-
-
-def _override(document: Document, key: str, value: Any, folder: Path) -> None:
+def _override(document: Document, key: str, value: Any, files: Files, folder: Path) -> None:
     """Set a top-level key, or a parameter. A parameter set to one value leaves the grid."""
     value = _from_python(value)
     place = f"--set {key}" if document.name != "config" else "overrides"
     head, _, rest = key.partition(".")
     if head not in Config.model_fields:
         head, rest = "parameters", key
-    if head in _WITH_PARAMETERS:
-        value = _with_sheets(value, _sheet_opener(Path(), folder))
     grid = document.data.get("grid")
     if head == "parameters" and isinstance(grid, dict):
         document.data["grid"] = {
@@ -191,6 +172,8 @@ def _override(document: Document, key: str, value: Any, folder: Path) -> None:
     for length in range(2, len(at)):
         document.places.setdefault(at[:length], place)
     document.places[at] = place
+    if head in WITH_PARAMETERS:
+        value = files.opened(value, at, Path(), folder)
     try:
         document.data = with_value(document.data, list(map(str, at)), value)
     except Invalid as invalid:

@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from epirun.config.experiment import Experiment
+from epirun.config.files import account_lines
 from epirun.dispatch.blocks import Block, blocks_covering, schedule_for
 from epirun.english import counted, duration
 from epirun.errors import InputError, RunError
@@ -108,6 +109,7 @@ class Plan:
             lines.append(f"  {work.cell.id}  {work.cell.description}: {cost}")
         if len(self.work) > _CELLS_SHOWN:
             lines.append(f"  and {len(self.work) - _CELLS_SHOWN:,} more")
+        lines += account_lines(experiment.inputs)
         lines.append(
             f"To simulate: {at_most}{counted(self.replicates, 'replicate')}, "
             f"roughly {duration(self.seconds)} on one core."

@@ -1,27 +1,41 @@
 """Values with an entry for each type: vectors and matrices, inline or from a file."""
 
-import re
-import unicodedata
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from epirun.english import counted, listed, suggestion
 from epirun.errors import Invalid
-from epirun.fields.reader import TEXT, Reader, Sheet, Types, shown
+from epirun.fields.labels import folded as folded
+from epirun.fields.labels import name_for
+from epirun.fields.numbers import NON_NEGATIVE, SMALLEST, exact_number
+from epirun.fields.pairing import paired
+from epirun.fields.reader import FLAG, MAPPING, TEXT, Reader, Sheet, Types, one_or_more, shown
 
 T = TypeVar("T")
 Matrix = tuple[tuple[float, ...], ...]
 
-_FILE = {
-    "type": "string",
-    "pattern": r"\.([cC][sS][vV]|[tT][sS][vV]|[tT][xX][tT]|[xX][lL][sS][xX])$",
+FILE_KEYS: dict[str, Reader[Any]] = {
+    "file": TEXT,
+    "sheet": TEXT,
+    "column": one_or_more(TEXT),
+    "where": Reader(
+        lambda raw, _: {key: TEXT.at(key, value) for key, value in MAPPING.read(raw, ()).items()},
+        {"type": "object", "additionalProperties": TEXT.schema},
+    ),
+    "transpose": FLAG,
+    "per_capita": FLAG,
 }
-
-
-def folded(label: str) -> str:
-    """What is left of a label when letter case, spacing and the kind of dash are ignored."""
-    text = unicodedata.normalize("NFKC", label).casefold()
-    return re.sub(r"\s+", "", re.sub("[\u2010-\u2015\u2212]", "-", text))
+_FILE_NAME = {
+    "type": "string",
+    "pattern": r"\.([cC][sS][vV]|[tT][sS][vV]|[tT][xX][tT]|[dD][aA][tT]|[xX][lL][sS][xX])$",
+}
+_FILE_MAPPING = {
+    "type": "object",
+    "properties": {key: reader.schema for key, reader in FILE_KEYS.items()},
+    "propertyNames": {"enum": list(FILE_KEYS)},
+}
+_FILE = {"anyOf": [_FILE_NAME, _FILE_MAPPING]}
 
 
 def is_keyed_by_type(raw: object, types: Types, own_keys: tuple[str, ...]) -> bool:
@@ -47,8 +61,7 @@ def per_type(
 
     def read(raw: object, types: Types) -> tuple[T, ...]:
         if isinstance(raw, Sheet):
-            table = raw.matrix() if rows else raw.vector()
-            return _from_file(raw, lambda: _entries(entry, table, types, absent, rows, raw.name))
+            return _from_file(entry, raw, types, absent, rows)
         if isinstance(raw, list) or is_keyed_by_type(raw, types, own_keys):
             return _entries(entry, raw, types, absent, rows, shown(raw))
         return (entry.read(raw, types),) * len(types)
@@ -60,11 +73,8 @@ def per_type(
 
 def _read_type_name(raw: object, types: Types) -> str:
     given = TEXT.read(raw, types)
-    if given in types:
-        return given
-    for name in types:
-        if folded(name) == folded(given):
-            return name
+    if name := name_for(given, types):
+        return name
     raise Invalid(f"'{given}' is not a type.", suggestion(given, types))
 
 
@@ -73,7 +83,10 @@ TYPE_NAME = Reader(_read_type_name, TEXT.schema)
 
 def matrix(entry: Reader[T], own_keys: tuple[str, ...] = ()) -> Reader[tuple[tuple[T, ...], ...]]:
     """A row for each type and a column for each type, or one value for every pair."""
-    inner = per_type(per_type(entry, own_keys=own_keys), own_keys=own_keys, rows=True)
+    smoothed = Reader(
+        lambda raw, types: entry.read(0 if is_tiny(raw) else raw, types), entry.schema
+    )
+    inner = per_type(per_type(smoothed, own_keys=own_keys), own_keys=own_keys, rows=True)
 
     def read(raw: object, types: Types) -> tuple[tuple[T, ...], ...]:
         flat = isinstance(raw, list) and not any(isinstance(row, list | dict) for row in raw)
@@ -85,6 +98,15 @@ def matrix(entry: Reader[T], own_keys: tuple[str, ...] = ()) -> Reader[tuple[tup
         return inner.read(raw, types)
 
     return Reader(read, inner.schema)
+
+
+def is_tiny(raw: object) -> bool:
+    """A smoothed matrix has entries such as 2.5e-71, which stand for 0."""
+    if isinstance(raw, float):
+        return 0 < raw < SMALLEST
+    with suppress(Invalid):
+        return isinstance(raw, str) and "e-" in raw.lower() and 0 < exact_number(raw) < SMALLEST
+    return False
 
 
 def _entries(
@@ -127,10 +149,34 @@ def _check_shape(raw: list[Any], types: Types, rows: bool, subject: str) -> None
         )
 
 
-def _from_file(sheet: Sheet, read: Callable[[], T]) -> T:
+def _from_file(
+    entry: Reader[T], sheet: Sheet, types: Types, absent: T | None, rows: bool
+) -> tuple[T, ...]:
+    table = sheet.table(is_matrix=rows)
+    with naming_the_file(sheet):
+        raw = paired(sheet, table, types)
+        if isinstance(raw, list):
+            try:
+                _check_shape(raw, types, rows, sheet.name)
+            except Invalid as invalid:
+                raise Invalid(invalid.cause, f"{invalid.fix} {table.advice}".strip()) from None
+        if sheet.per_capita:
+            raw = _times_sizes(raw, types, sheet.sizes)
+        return _entries(entry, raw, types, absent, rows, sheet.name)
+
+
+def _times_sizes(raw: Any, types: Types, sizes: tuple[float, ...]) -> list[list[float]]:
+    if not sizes:
+        raise Invalid("per_capita needs the size of each type.", "Give 'shares', and 'n'.")
+    rates = matrix(NON_NEGATIVE).read(raw, types)
+    return [[rate * size for rate, size in zip(row, sizes, strict=True)] for row in rates]
+
+
+@contextmanager
+def naming_the_file(sheet: Sheet) -> Iterator[None]:
     """Name the file, and the row and column in it, in any error."""
     try:
-        return read()
+        yield
     except Invalid as invalid:
         if invalid.cause.startswith(sheet.name):
             raise

@@ -15,6 +15,7 @@ _NUMBER = re.compile(rf"([-+]?{_DECIMAL})\s*(?:/\s*({_DECIMAL})|(%))?")
 _LONGEST_TEXT = 80
 # Leaves room to multiply a few parameters together, and to square the product.
 _LARGEST = 1e30
+SMALLEST = 1 / _LARGEST
 
 
 class RangePoint(float):
@@ -71,10 +72,10 @@ def real(
             raise Invalid(f"{shown(raw)} is not above {above:g}.", "Give a larger number.")
         if value > most:
             raise Invalid(f"{shown(raw)} is above {most:g}.", f"Give a number up to {most:g}.")
-        if value < -_LARGEST or 0 < abs(value) < 1 / _LARGEST:
+        if value < -_LARGEST or 0 < abs(value) < SMALLEST:
             raise Invalid(
                 f"{shown(raw)} is too extreme to compute with.",
-                f"Give 0, or a number between {1 / _LARGEST:g} and {_LARGEST:g} in size.",
+                f"Give 0, or a number between {SMALLEST:g} and {_LARGEST:g} in size.",
             )
         return float(value)
 

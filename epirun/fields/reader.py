@@ -1,7 +1,7 @@
 """A reader turns what the user wrote into a checked value, or says what is wrong with it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -9,6 +9,7 @@ from pydantic_core import CoreSchema, core_schema
 
 from epirun.english import suggestion
 from epirun.errors import Invalid
+from epirun.fields.table import Table
 
 T_co = TypeVar("T_co", covariant=True)
 T = TypeVar("T")
@@ -49,15 +50,54 @@ def _built(schema: Any) -> Any:
 
 
 class Sheet(ABC):
-    """A table in a file. It yields what the same table, written inline, would be."""
+    """A table in a file, at one place in a config. It keeps a record of how it was read."""
 
     name: str
+    doubts: dict[tuple[str, str], None]
+    """The cause and fix of each warning, once."""
+    text: str | None = None
+    """Its name, if that may also be meant as plain text."""
+    transpose: bool | None = None
+    per_capita: bool | None = None
+    """None if the user did not say."""
+    sizes: tuple[float, ...] = ()
+    """The people of each type, by which the columns of a matrix per capita are multiplied."""
 
     @abstractmethod
-    def matrix(self) -> list[Any] | dict[str, Any]: ...
+    def table(self, *, is_matrix: bool) -> Table: ...
 
     @abstractmethod
-    def vector(self) -> list[Any] | dict[str, Any]: ...
+    def array(self) -> list[Any]:
+        """Its numbers in whatever shape they have, for a model that has no types."""
+
+    @abstractmethod
+    def changed(self, path: Sequence[str], value: object) -> "Sheet":
+        """With a key of its mapping, such as ``sheet``, set to another value."""
+
+    @abstractmethod
+    def line(self, **changes: Any) -> str:
+        """The line of a config that gives it with these keys."""
+
+    @abstractmethod
+    def note(self, text: str) -> None:
+        """For the account of what was read."""
+
+    def doubt(self, cause: str, fix: str) -> None:
+        self.doubts[f"{self.name}: {cause}", fix] = None
+
+    def matrix(self) -> list[Any] | dict[str, Any]:
+        return self.table(is_matrix=True).inline()
+
+    def vector(self) -> list[Any] | dict[str, Any]:
+        return self.table(is_matrix=False).inline()
+
+
+def sheets_in(raw: object) -> Iterator[Sheet]:
+    if isinstance(raw, Sheet):
+        yield raw
+    elif isinstance(raw, dict | list):
+        for entry in raw.values() if isinstance(raw, dict) else raw:
+            yield from sheets_in(entry)
 
 
 def shown(raw: object) -> str:
@@ -83,6 +123,8 @@ def inline(raw: object) -> str:
 
 
 def _read_text(raw: object, types: Types) -> str:
+    if isinstance(raw, Sheet) and raw.text:
+        return raw.text
     if isinstance(raw, bool) or not isinstance(raw, str | int | float) or not str(raw).strip():
         raise Invalid(f"{shown(raw)} is not a name.", "Give a word or a short phrase.")
     return inline(raw).strip()

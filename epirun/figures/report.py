@@ -89,6 +89,7 @@ def _section(run: RunSummary) -> dict[str, Any]:
             rerun_config(experiment), sort_keys=False, allow_unicode=True, default_flow_style=None
         ),
         "versions": manifest.versions,
+        "inputs": experiment.inputs,
     }
 
 

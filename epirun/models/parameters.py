@@ -1,6 +1,6 @@
 """What every model's parameters have: the size of the population."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from epirun.errors import Invalid
 from epirun.fields.numbers import whole
@@ -18,3 +18,7 @@ class Parameters(Section):
     def doubts(self) -> list[Invalid]:
         """What is valid, but probably not what the user meant."""
         return []
+
+    def doubts_about(self, raw: dict[str, Any]) -> list[Invalid]:
+        """The doubts, in the light of how these parameters were written."""
+        return self.doubts()

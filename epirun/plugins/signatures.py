@@ -21,22 +21,12 @@ Signature = tuple[tuple[str, str, str], ...]
 def _read_anything(raw: Any, types: Types) -> Any:
     """Numbers become floats, lists tuples, and a file the matrix or vector in it."""
     if isinstance(raw, Sheet):
-        try:
-            raw = raw.vector()
-        except Invalid:
-            raw = raw.matrix()
-        return _read_anything(_unlabelled(raw), types)
+        return raw.text or _read_anything(raw.array(), types)
     if isinstance(raw, list):
         return tuple(_ANYTHING.at(index, entry) for index, entry in enumerate(raw))
     if isinstance(raw, dict):
         raise Invalid("a plug-in cannot take a mapping.", "Give a list, or separate parameters.")
     return raw if isinstance(raw, str) and not is_number(raw) else REAL.read(raw, types)
-
-
-def _unlabelled(table: Any, order: list[str] | None = None) -> Any:
-    if not isinstance(table, dict):
-        return table
-    return [_unlabelled(table[label], list(table)) for label in order or table]
 
 
 _ANYTHING: Reader[Any] = Reader(_read_anything, {})

@@ -1,175 +1,178 @@
-"""Matrices and vectors in files: from CSV, TSV or .xlsx to rows of cells."""
+"""Tables in files, each with a record of how it was read."""
 
-import csv
-import datetime
-import io
-import re
-import warnings
-import zipfile
-from collections.abc import Callable
-from functools import cached_property
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from epirun.english import listed
-from epirun.errors import Invalid
-from epirun.fields.numbers import is_number
+from epirun.english import counted, listed
+from epirun.errors import Invalid, KeyPath
+from epirun.fields.by_type import is_tiny
+from epirun.fields.numbers import SMALLEST
 from epirun.fields.reader import Sheet
-from epirun.readers import matrices
-from epirun.readers.matrices import Rows, Table
-from epirun.readers.text import MOST_BYTES, read_bytes, read_text
+from epirun.fields.table import Table
+from epirun.readers.tables.delimited import text_page
+from epirun.readers.tables.frame import Frame
+from epirun.readers.tables.matrices import read_block, read_matrix
+from epirun.readers.tables.page import Page
+from epirun.readers.tables.selection import Selection
+from epirun.readers.tables.vectors import read_vector
+from epirun.readers.tables.workbooks import Workbook
+from epirun.readers.text import read_bytes, read_text
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
-_MOST_ROWS = 1000
-_GROUPED = r"[1-9][0-9]{{0,2}}({}[0-9]{{3}})+"
+SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods")
+_MOST_SKIPPED_SHOWN = 12
+
+_Shape = Callable[[Page, Selection], tuple[Table, Frame] | None]
+
+
+@dataclass
+class Library:
+    """The files of one config. Each is opened once, however many tables are taken from it."""
+
+    sheets: list["SheetFile"] = field(default_factory=list)
+    _opened: dict[Path, Page | Workbook] = field(default_factory=dict)
+
+    def page(self, path: Path, selection: Selection) -> Page:
+        suffix = path.suffix.lower()
+        if suffix in (".xls", ".ods"):
+            raise Invalid("this format is not supported.", "Save it as .xlsx or CSV.")
+        if path not in self._opened:
+            is_book = suffix in (".xlsx", ".xlsm")
+            self._opened[path] = (
+                Workbook(read_bytes(path)) if is_book else text_page(read_text(path))
+            )
+        opened = self._opened[path]
+        if isinstance(opened, Workbook):
+            return opened.page(selection)
+        if selection.sheet is not None:
+            raise Invalid("a text file has no sheets.", f"Write\n    {selection.line(sheet=None)}")
+        return opened
 
 
 class SheetFile(Sheet):
-    def __init__(self, name: str, path: Path) -> None:
-        self.name = name
+    def __init__(
+        self,
+        given: str | Selection,
+        path: Path,
+        at: KeyPath = (),
+        library: Library | None = None,
+    ) -> None:
+        self._selection = Selection(given) if isinstance(given, str) else given
+        self.name = self._selection.name
+        self.transpose, self.per_capita = self._selection.transpose, self._selection.per_capita
+        self.at = at
+        self._summaries: list[str] = []
+        self._notes: dict[str, None] = {}
+        self.doubts = {}
         self._path = path
+        self._library = library or Library()
+        self._library.sheets.append(self)
+        self._tables: dict[_Shape, Table | None] = {}
+        self._variants: dict[str, SheetFile] = {}
 
-    def matrix(self) -> Table:
-        return self._matrix
+    def table(self, *, is_matrix: bool) -> Table:
+        table = self._read(read_matrix if is_matrix else read_vector)
+        assert table is not None
+        return table
 
-    def vector(self) -> Table:
-        return self._vector
-
-    @cached_property
-    def _matrix(self) -> Table:
-        return self._read(matrices.matrix)
-
-    @cached_property
-    def _vector(self) -> Table:
-        return self._read(matrices.vector)
-
-    def _read(self, shape: Callable[[Rows], Table]) -> Table:
+    def array(self) -> list[Any]:
+        if self.per_capita:
+            raise Invalid(f"{self.name}: per_capita needs a model with types.", "Remove it.")
+        if block := self._read(read_block):
+            return block.values
         try:
-            if self._path.suffix.lower() in (".xls", ".ods"):
-                raise Invalid("this format is not supported.", "Save it as .xlsx or CSV.")
-            if self._path.suffix.lower() == ".xlsx":
-                return shape(_tidied(_workbook_rows(read_bytes(self._path))))
-            return _first_that_fits(read_text(self._path), shape)
-        except Invalid as invalid:
-            if str(self._path) in invalid.cause:
-                raise
-            raise Invalid(f"{self.name}: {invalid.cause}", invalid.fix) from None
+            return self.table(is_matrix=False).values
+        except Invalid:
+            return self.table(is_matrix=True).values
 
-
-def _first_that_fits(text: str, shape: Callable[[Rows], Table]) -> Table:
-    """Try each separator in the text. Commas come late, as they may be decimal marks."""
-    declared = re.match(r"\s*\"?sep=(.)\"?\n", text)
-    lines = text[declared.end() if declared else 0 :].split("\n")
-    lines = [line for line in lines if line.strip() and not line.lstrip().startswith("# ")]
-    with_digits = [line.strip() for line in lines if re.search("[0-9]", line)]
-    separators = [
-        separator
-        for separator in "\t;|, "
-        if 2 * sum(separator in line for line in with_digits) > len(with_digits)
-    ]
-    errors = []
-    for separator in [declared[1]] if declared else separators or [" "]:
+    def changed(self, path: Sequence[str], value: object) -> "SheetFile":
+        key, inner = path[0], ".".join(path[1:])
+        location = self._path
+        if key == "file":
+            if not isinstance(value, SheetFile):
+                raise Invalid(
+                    "this is not the name of a table.", f"End it with {listed(SUFFIXES[:5])}."
+                )
+            location = value._path
+            value = value._selection.file
+        if inner:
+            where = self._selection.where | {inner: value}
+            value = {name: wanted for name, wanted in where.items() if wanted is not None}
         try:
-            return shape(_plain_numbers(_tidied(_split(lines, separator)), separator))
+            selection = Selection.parse(self._selection.mapping | {key: value}, self._selection.key)
         except Invalid as invalid:
-            errors.append(invalid)
-    raise errors[0]
+            raise Invalid(invalid.cause, invalid.fix) from None
+        if (line := selection.line()) not in self._variants:
+            self._variants[line] = SheetFile(selection, location, self.at, self._library)
+        return self._variants[line]
+
+    def line(self, **changes: Any) -> str:
+        return self._selection.line(**changes)
+
+    def note(self, text: str) -> None:
+        self._notes[text] = None
+
+    @property
+    def account(self) -> list[str]:
+        """A line on what it holds, and then the notes. Empty if it was never read."""
+        return [*self._summaries, *self._notes] if self._summaries else []
+
+    def _read(self, shape: _Shape) -> Table | None:
+        if shape not in self._tables:
+            try:
+                page = self._library.page(self._path, self._selection)
+                found = shape(page, self._selection)
+            except Invalid as invalid:
+                if str(self._path) in invalid.cause:
+                    raise
+                raise Invalid(f"{self.name}: {invalid.cause}", invalid.fix) from None
+            self._tables[shape] = found and self._recorded(page, *found)
+        return self._tables[shape]
+
+    def _recorded(self, page: Page, table: Table, frame: Frame) -> Table:
+        source = self._selection.file + (f", sheet {page.sheet}" if page.sheet else "")
+        self._summaries.append(f"{source}: {_shape_of(table, self._selection)}")
+        for text in frame.notes:
+            self.note(text)
+        if frame.has_commented_header:
+            self.note("The comment above the numbers is taken for their header.")
+        skipped = [f"sheet {title}" for title in page.other_sheets] + frame.skipped
+        if skipped:
+            # The rows and columns of the table itself come last, and matter most.
+            self.note(f"Skipped: {_listed_last(list(dict.fromkeys(skipped)))}.")
+        for cause, fix in frame.doubts:
+            self.doubt(cause, fix)
+        return self._without_tiny_entries(table)
+
+    def _without_tiny_entries(self, table: Table) -> Table:
+        if not isinstance(table.values[0], list):
+            return table
+        if count := sum(is_tiny(cell) for row in table.values for cell in row):
+            self.note(f"{counted(count, 'value')} below {SMALLEST:g} counted as 0.")
+        rows = [["0" if is_tiny(cell) else cell for cell in row] for row in table.values]
+        return replace(table, values=rows)
 
 
-def _split(lines: list[str], separator: str) -> Rows:
-    if separator == " ":
-        lines = [line.replace("\t", " ").strip() for line in lines]
-    try:
-        return list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
-    except csv.Error as error:
-        raise Invalid(f"{error}.", "Check its quotation marks.") from None
+def _shape_of(table: Table, selection: Selection) -> str:
+    if not isinstance(table.values[0], list):
+        return f"{counted(len(table.values), 'value')}."
+    direction = "transposed, so that the file's columns infect its rows"
+    return (
+        f"a matrix of {len(table.values)} by {len(table.values[0])}, "
+        f"{direction if selection.transpose else 'whose rows infect its columns'}."
+    )
 
 
-def _tidied(rows: Rows) -> Rows:
-    """Without blank rows, blank columns and padding."""
-    rows = [[cell.strip() for cell in row] for row in rows if "".join(row).strip()]
-    if len(rows) > _MOST_ROWS or any(len(row) > 100 * _MOST_ROWS for row in rows):
-        raise Invalid(f"it has over {_MOST_ROWS:,} rows or columns.", "Keep only the table.")
-    used = {index for row in rows for index, cell in enumerate(row) if cell}
-    rows = [[cell for index, cell in enumerate(row) if index in used] for row in rows]
-    return [row[: max(index for index, cell in enumerate(row) if cell) + 1] for row in rows]
+def _listed_last(items: list[str]) -> str:
+    earlier = len(items) - _MOST_SKIPPED_SHOWN
+    more = [f"{earlier:,} earlier lines"] if earlier > 0 else []
+    return "; ".join(more + items[-_MOST_SKIPPED_SHOWN:])
 
 
-def _plain_numbers(rows: Rows, separator: str) -> Rows:
-    """Rewrite decimal commas and grouped thousands, by one convention for the whole file."""
-    numeric = r"[-+]?[0-9]([0-9.,' ]*[0-9])?([eE][-+]?[0-9]+)?%?"
-    cells = [cell for row in rows for cell in row if re.fullmatch(numeric, cell)]
-    marks = {mark for cell in cells if (mark := _decimal_mark(cell))}
-    if len(marks) > 1:
-        raise Invalid("it mixes decimal points and decimal commas.", "Use points throughout.")
-    with_commas = [cell for cell in cells if "," in cell]
-    if with_commas and not marks and separator != ";":
-        raise Invalid(
-            f"in '{with_commas[0]}' the comma could mark thousands or decimals.",
-            "Save it with decimal points, and without thousands separators.",
-        )
-    decimal = marks.pop() if marks else "," if with_commas else "."
-    grouping = "[.' ]" if decimal == "," else "[,' ]"
-
-    def plain(cell: str) -> str:
-        if not re.fullmatch(numeric, cell):
-            return cell
-        whole, mark, rest = cell.partition(decimal)
-        if re.fullmatch(_GROUPED.format(grouping), whole):
-            whole = re.sub(grouping, "", whole)
-        return f"{whole}.{rest}" if mark else whole
-
-    return [[plain(cell) for cell in row] for row in rows]
-
-
-def _decimal_mark(cell: str) -> str | None:
-    """The decimal mark that this number proves, if any. 1,500 and 1.500 prove nothing."""
-    marks = re.findall("[.,]", cell)
-    if not marks:
-        return None
-    last: str = marks[-1]
-    if not re.fullmatch(_GROUPED.format(re.escape(last)), cell):
-        return last
-    return None if len(marks) == 1 else ".,".replace(last, "")
-
-
-def _workbook_rows(content: bytes) -> Rows:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > 10 * MOST_BYTES:
-                raise Invalid("unpacked, it is over 50 MB.", "Keep only the table.")
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            window = {"max_row": _MOST_ROWS, "max_col": 200, "values_only": True}
-            pages = {
-                page.title: list(page.iter_rows(**window))  # type: ignore[call-overload]
-                for page in book.worksheets
-                if page.sheet_state == "visible"
-            }
-    except Invalid:
-        raise
-    # A damaged workbook can fail in the zip, XML or spreadsheet layer, each in its own way.
-    except Exception:
-        raise Invalid("it is not a readable workbook.", "Save it again, as .xlsx or CSV.") from None
-    texts = {title: [list(map(_cell_text, row)) for row in rows] for title, rows in pages.items()}
-    filled = {
-        title: rows
-        for title, rows in texts.items()
-        if any(is_number(cell) for row in rows for cell in row)
-    }
-    if len(filled) > 1:
-        raise Invalid(
-            f"several sheets hold numbers: {listed(filled)}.", "Put the table in a file of its own."
-        )
-    return next(iter(filled.values()), [])
-
-
-def _cell_text(value: Any) -> str:
-    if isinstance(value, datetime.date):
-        raise Invalid(
-            f"a cell holds the date {value:%Y-%m-%d}.",
-            "The spreadsheet may have changed a label such as 5-17. Format the labels as text.",
-        )
-    return "" if value is None else str(value)
+def located(name: str, folders: Sequence[Path]) -> Path:
+    """In the first of the folders that has it, or else the last."""
+    relative = Path(os.path.expanduser(name.replace("\\", "/")))  # noqa: PTH111 (never raises)
+    paths = [folder / relative for folder in folders]
+    return next(filter(os.path.exists, paths), paths[-1])

@@ -3,7 +3,7 @@
 import json
 import platform
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -63,6 +63,8 @@ class Manifest:
             for cell in cells
         ]
         head = {_MARK: FORMAT, "seed": self.seed, "versions": self.versions, "config": config}
+        if experiment.inputs:
+            head["inputs"] = experiment.inputs
         if isinstance(experiment.model, Plugin):
             head["plugin"] = experiment.model.to_store()
         # A line for each key and each cell reads well, and stays small.
@@ -153,6 +155,7 @@ def _parsed(stored: dict[str, Any]) -> Manifest:
     experiment = Experiment(
         config["name"], config["model"], model, seed, config["replicates"], options, cells, analysis
     )
+    experiment = replace(experiment, inputs=tuple(map(str, stored.get("inputs", ()))))
     for figure in analysis.figures:
         # It names a file, and the manifest may have come from anyone.
         RUN_NAME.read(figure.name or figure.kind, ())

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from epirun.config.experiment import Experiment
+from epirun.config.files import account_lines
 from epirun.config.read import ConfigSource, PluginFiles, read_experiment
 from epirun.models.cell import Cell
 from epirun.models.predictions import Reference, Statistic, Variable
@@ -45,7 +46,8 @@ def theory_text(
             [statistic_label(statistic), value, reference_label(reference), source]
         )
     lines = grouped_table(["statistic", "theory", "kind", "source"], "<><<", list(groups.items()))
-    return "\n".join([*lines, "", "* Given a major outbreak.", *notes.lines()])
+    lines += ["", "* Given a major outbreak.", *notes.lines()]
+    return "\n".join([*lines, *account_lines(experiment.inputs)])
 
 
 def _values(experiment: Experiment) -> Iterator[tuple[Cell, Statistic, Reference]]:

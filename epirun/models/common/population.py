@@ -1,5 +1,6 @@
 """The parameters of a population with types: their names, sizes and first cases."""
 
+import copy
 import math
 from typing import Annotated, Any, ClassVar, Self
 
@@ -10,44 +11,60 @@ from epirun.english import counted, number
 from epirun.errors import Invalid
 from epirun.fields.by_type import folded, per_type
 from epirun.fields.distributions import ROUNDING_SLACK
-from epirun.fields.numbers import NON_NEGATIVE, whole
-from epirun.fields.reader import TEXT, Sheet, Types, list_of
+from epirun.fields.numbers import whole
+from epirun.fields.reader import TEXT, Sheet, Types, list_of, sheets_in
+from epirun.fields.sizes import SIZES
 from epirun.laws.rounding import largest_remainders
+from epirun.models.common.contact_matrix import with_advice_on_files
+from epirun.models.common.type_names import Naming, name_types
 from epirun.models.parameters import MOST_PEOPLE, POPULATION, Parameters
 
 MOST_TYPES = 100
 _NAMES = list_of(TEXT)
+_PUBLISHED_SLACK = 0.025
+"""Proportions that were rounded for print may miss a sum of 1 by this much."""
 
 
 class Population(Parameters):
     """A population of one or more types. After ``parse``, n, types and shares are filled in."""
 
     matrix_keys: ClassVar[tuple[str, ...]] = ()
-    """The dotted keys of the matrices whose labels can name the types."""
+    """The dotted keys of the matrices whose labels can name the types. * is any key."""
 
     n: Annotated[int, POPULATION] = 0
     """The size of the population. Default: the sum of shares, if they are head counts."""
     types: Annotated[Types, _NAMES] = ()
     """The names of the types. Default: the labels of a matrix or of shares, else 1, 2, ..."""
-    shares: Annotated[tuple[float, ...], per_type(NON_NEGATIVE)] = ()
-    """The size of each type, as proportions or head counts. Needed with two types or more."""
+    shares: Annotated[tuple[float, ...], SIZES] = ()
+    """The size of each type, as proportions or head counts, or with n in any unit.
+    Needed with two types or more."""
 
     @classmethod
     def parse(cls, raw: object, types: Types = ()) -> Self:
         given = cls.known_keys(raw)
-        names = _checked(cls._type_names(given))
-        return super().parse(given | {"types": list(names)}, names)
+        naming = cls._naming(given)
+        names = _checked(naming.types)
+        try:
+            given = given | {"types": list(names)}
+            if any(sheet.per_capita for sheet in sheets_in(given)):
+                given = _with_sizes(given, _head_counts(given, names))
+            return super().parse(given, names)
+        except Invalid as invalid:
+            is_of_names = invalid.cause.endswith(("is not a type.", "has no entry."))
+            if not (is_of_names and naming.file):
+                raise
+            fix = f"{invalid.fix} The types are the labels of {naming.file}."
+            raise Invalid(invalid.cause, fix, invalid.at) from None
 
     @classmethod
-    def _type_names(cls, given: dict[str, Any]) -> Types:
+    def _naming(cls, given: dict[str, Any]) -> Naming:
         if "types" in given:
-            return _NAMES.at("types", given["types"])
-        tables = [_table_at(given, key) for key in (*cls.matrix_keys, "shares")]
-        for table in tables:
-            if isinstance(table, dict) and table and not {"dist", "weights", "mean"} & set(table):
-                return tuple(table)
-        lengths = [len(table) for table in reversed(tables) if isinstance(table, list) and table]
-        return tuple(str(index + 1) for index in range(lengths[0] if lengths else 1))
+            return Naming(_NAMES.at("types", given["types"]))
+        return name_types(given, cls.matrix_keys)
+
+    def doubts_about(self, raw: dict[str, Any]) -> list[Invalid]:
+        given = self.known_keys(raw)
+        return [*self._naming(given).doubts, *with_advice_on_files(self.doubts(), given)]
 
     def resolved(self) -> Self:
         if not self.shares and len(self.types) > 1:
@@ -65,15 +82,21 @@ class Population(Parameters):
         total = math.fsum(shares)
         are_proportions = abs(total - 1) <= ROUNDING_SLACK
         if not are_proportions and not all(share.is_integer() for share in shares):
-            raise Invalid(
-                f"they sum to {number(total)}, and are not all whole numbers.",
-                "Give proportions that sum to 1, or head counts.",
-                ("shares",),
-            )
+            self._check_weights(total)
         if not self.n and are_proportions:
             raise Invalid("'n' is missing.", "Add the size of the population, as in 'n: 1e6'.")
         n = self.n or POPULATION.at("shares", total)
         return self.model_copy(update={"n": n, "shares": shares})
+
+    def _check_weights(self, total: float) -> None:
+        if max(self.shares) < 1 and abs(total - 1) > _PUBLISHED_SLACK:
+            fix = "Give proportions that sum to 1, or head counts."
+        elif not self.n:
+            fix = "If they are in thousands or percent, add the population's size, as in 'n: 1e6'."
+        else:
+            return
+        cause = f"they sum to {number(total)}, and are not all whole numbers."
+        raise Invalid(cause, fix, ("shares",))
 
     @property
     def proportions(self) -> Floats:
@@ -138,16 +161,30 @@ class SeededPopulation(Population):
         return np.array(self.initial, dtype=np.int64)
 
 
-def _table_at(given: dict[str, Any], dotted: str) -> object:
-    value: object = given
-    for key in dotted.split("."):
-        value = value.get(key) if isinstance(value, dict) else None
-    if not isinstance(value, Sheet):
-        return value
-    try:
-        return value.vector() if dotted == "shares" else value.matrix()
-    except Invalid as invalid:
-        raise invalid.under(*dotted.split(".")) from None
+def _head_counts(given: dict[str, Any], types: Types) -> tuple[float, ...]:
+    """Those of shares, so that a matrix per capita means the same at any n. Else those at n."""
+    keys = {key: given[key] for key in ("n", "types", "shares") if key in given}
+    people = super(Population, Population).parse(keys, types)
+    is_relative = math.fsum(people.shares) in (1, 100)
+    if all(share.is_integer() for share in people.shares) and not is_relative:
+        counts, source = people.shares, "its head count in shares"
+    else:
+        counts, source = tuple((people.n * people.proportions).tolist()), "its share of n"
+    for sheet in sheets_in(given):
+        if sheet.per_capita:
+            sheet.note(f"It is per capita, so each column is multiplied by {source}.")
+    return counts
+
+
+def _with_sizes(raw: Any, sizes: tuple[float, ...]) -> Any:
+    if isinstance(raw, dict):
+        return {key: _with_sizes(entry, sizes) for key, entry in raw.items()}
+    if isinstance(raw, list):
+        return [_with_sizes(entry, sizes) for entry in raw]
+    if isinstance(raw, Sheet):
+        raw = copy.copy(raw)  # Other cells share the sheet, and may have other sizes.
+        raw.sizes = sizes
+    return raw
 
 
 def _checked(names: Types) -> Types:

@@ -1,0 +1,181 @@
+"""A number for each pair of types, with a row for each and a column for each."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from epirun.english import listed
+from epirun.errors import Invalid
+from epirun.fields.labels import are_same, names_for
+from epirun.fields.numbers import is_number
+from epirun.fields.table import Table
+from epirun.readers.tables import labelled, words
+from epirun.readers.tables.frame import Column, Frame
+from epirun.readers.tables.layout import find_frame
+from epirun.readers.tables.long_tables import pair_of_labels, pivoted
+from epirun.readers.tables.page import Page
+from epirun.readers.tables.selection import Selection
+
+
+def read_matrix(page: Page, selection: Selection) -> tuple[Table, Frame]:
+    frame = find_frame(page, selection, _heads_a_square)
+    labelled.skip_metadata(frame)
+    pair = pair_of_labels(frame)
+    return _as_selected(pivoted(frame, *pair) if pair else _wide(frame), selection), frame
+
+
+def read_block(page: Page, selection: Selection) -> tuple[Table, Frame] | None:
+    """Three or more rows and columns that hold only numbers, whatever they mean."""
+    frame = find_frame(page, selection, _heads_a_square)
+    is_plain = frame.numeric() == frame.columns and not selection.column
+    if is_plain and min(frame.height, len(frame.columns)) > 2:
+        return _as_selected(_wide(frame), selection), frame
+    return None
+
+
+def _as_selected(table: Table, selection: Selection) -> Table:
+    if not selection.transpose:
+        return table
+    return replace(table, values=[list(column) for column in zip(*table.values, strict=True)])
+
+
+def _heads_a_square(first: list[str], rest: list[list[str]]) -> bool:
+    size, width = len(rest), max(map(len, rest))
+    if len(first) not in (size, size + 1) or width not in (size, size + 1):
+        return False
+    labels = first[-size:]
+    if width == size:
+        return not all(map(is_number, labels)) or words.is_increasing(labels)
+    if len(first) == width and is_number(first[0]):
+        return False
+    return are_same(labels, [row[0] for row in rest]) or words.is_count(labels)
+
+
+def _wide(frame: Frame) -> Table:
+    labels = _row_labels(frame)
+    if labels:
+        labelled.skip_row_numbers(frame, labels)
+    values = frame.chosen() or [column for column in frame.numeric() if column is not labels]
+    if labels and values:
+        labelled.skip_total_rows(frame, labels, max(values, key=_sum))
+        labelled.check_row_labels(frame, labels)
+    names = labels.cells if labels else []
+    if not frame.chosen():
+        values = _with_spoilt(frame, _without_totals(frame, values, names), labels)
+    rows = [list(row) for row in zip(*(column.cells for column in values), strict=True)]
+    if not rows:
+        raise Invalid("it has no table of numbers.", "Give a number for each pair of types.")
+    labelled.check_numbers(rows, names)
+    frame.keep_only([labels, *values])
+    if len(values) != len(rows):
+        return Table(rows, advice=_advice(frame, values))
+    if labels:
+        _doubt_rows_of_contacts(frame, labels.heading)
+    is_title = len(values) == 1 and bool(labels)
+    headings = [column.heading for column in values] if not is_title else []
+    return _square(frame, rows, names, headings if any(headings) else [], labels)
+
+
+def _sum(column: Column) -> float:
+    return sum(words.value(cell) or 0 for cell in column.cells)
+
+
+def _row_labels(frame: Frame) -> Column | None:
+    headings = [column.heading for column in frame.columns]
+    first, numeric = frame.columns[0], frame.numeric()
+    candidates = [
+        column
+        for column in labelled.label_columns(frame)
+        if frame.is_text(column) or len(numeric) > len(set(column.cells)) or frame.chosen()
+    ]
+    named_above = [column for column in candidates if names_for(column.cells, headings)]
+    if candidates:
+        return (named_above or candidates)[0]
+    values = frame.chosen() or [c for c in numeric[1:] if not words.may_be_total(c.heading)]
+    if first in values or first not in numeric:
+        return None
+    is_square = len(values) == frame.height
+    looks_like_labels = frame.has_header or first.texts or words.is_count(first.cells)
+    is_numbering = frame.has_header and not first.heading and words.is_count(first.cells)
+    return first if (is_square and looks_like_labels) or is_numbering else None
+
+
+def _without_totals(frame: Frame, values: list[Column], names: Sequence[str]) -> list[Column]:
+    spare = [column for column in values if column.heading not in names]
+    totals = [column for column in spare if words.is_total(column.heading) and values[1:]]
+    if not totals and len(values) == frame.height + 1:
+        whole = sum(map(_sum, values))
+        totals = [
+            column
+            for column in spare
+            if words.may_be_total(column.heading) and abs(whole - 2 * _sum(column)) <= 0.01 * whole
+        ][-1:]
+    frame.skip_columns(totals, "a total")
+    return [column for column in values if column not in totals]
+
+
+def _with_spoilt(frame: Frame, values: list[Column], labels: Column | None) -> list[Column]:
+    """A column with no number in it is a remark, unless the matrix is short of one."""
+    spoilt = [
+        column
+        for column in frame.columns
+        if column is not labels and any(column.cells)
+        if all(words.is_spoilt(cell) or not cell for cell in column.cells)
+    ]
+    kept = {*values, *spoilt} if len(values) < frame.height else set(values)
+    return values if kept == set(values) else [c for c in frame.columns if c in kept]
+
+
+def _advice(frame: Frame, values: list[Column]) -> str:
+    if len(values) <= frame.height:
+        return ""
+    line = frame.selection.line(column=tuple(column.name for column in values[: frame.height]))
+    return f"To use only some columns, name them, as in\n    {line}"
+
+
+def _doubt_rows_of_contacts(frame: Frame, corner: str) -> None:
+    found = set(words.words(corner))
+    is_of_contacts = "contact" in found and len(found) > 1 and words.heads_labels(corner)
+    if is_of_contacts and "participant" not in found and frame.selection.transpose is None:
+        line = frame.selection.line(transpose=True)
+        frame.doubts.append(
+            (
+                f"its rows are headed '{corner}', but a row must be an infector.",
+                f"If its columns are the participants, write\n    {line}\n"
+                "  If not, write 'transpose: false' there.",
+            )
+        )
+
+
+def _square(
+    frame: Frame, rows: list[list[str]], down: list[str], across: list[str], labels: Column | None
+) -> Table:
+    heading = labels.heading if labels else ""
+    if down and across:
+        if not are_same(across, down) and are_same(_unprefixed(across), _unprefixed(down)):
+            down, across = _unprefixed(down), _unprefixed(across)
+        if names := names_for(across, down):
+            order = [names.index(name) for name in down]
+            rows = [[row[index] for index in order] for row in rows]
+        elif words.is_count(down):
+            down = []
+        elif not (words.is_count(across) or frame.has_commented_header):
+            labelled.check_labels(down)
+            labelled.check_labels(across)
+            raise Invalid(
+                f"the rows are labelled {listed(down)}; the columns {listed(across)}.",
+                "Use the same labels for both, or remove one set.",
+            )
+    if down:
+        is_index = (
+            not across and not frame.has_header and is_number(down[0]) and words.is_count(down)
+        )
+        return labelled.with_labels(frame, Table(rows), down, heading=heading, is_hint=is_index)
+    return labelled.with_labels(frame, Table(rows), across, is_hint=frame.has_commented_header)
+
+
+def _unprefixed(labels: list[str]) -> list[str]:
+    """from_child and from_adult are child and adult."""
+    prefixes = (labels[0][: mark.end()] for mark in re.finditer("[ _.:]", labels[0]))
+    shared = [prefix for prefix in prefixes if all(label.startswith(prefix) for label in labels)]
+    return [label.removeprefix(max(shared, default="")) for label in labels]
