@@ -42,7 +42,7 @@ def band(label: str) -> Band | None:
 
 
 def _parsed(text: str, mangled: str) -> Band | None:
-    if match := re.fullmatch(rf"{_AGE} *(?:-+|_?to_?|{mangled}) *{_AGE}{mangled}?", text):
+    if match := re.fullmatch(rf"{_AGE} *(?:-+|[._]?to[._]?|{mangled}+) *{_AGE}{mangled}?", text):
         return Band(int(match[1]), int(match[2]) + 1, is_loose=True)
     if match := re.fullmatch(rf"{_AGE}([ _.]*({_AND_OVER})|{mangled})", text):
         return Band(int(match[1]), math.inf)
@@ -92,6 +92,8 @@ def _with_ends(given: list[Band]) -> list[Band]:
         low, end = each.low, each.end
         if end is None:
             end = older.low if older else None
+            if end and end < low + 5 and len(given) >= FEWEST_SINGLE_YEARS:
+                end = low + 1  # A year is missing, which must not pass for a wider band.
         elif each.is_loose and end == math.inf:
             low += bool(settled and settled[-1].end == low + 1)
         elif each.is_loose and share_limits and not (older and older.low == end):

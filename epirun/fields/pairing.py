@@ -1,5 +1,6 @@
 """Which entry of a table belongs to which type: by name, in order, or by summing ages."""
 
+from itertools import pairwise
 from typing import Any
 
 from epirun.english import listed
@@ -31,12 +32,13 @@ def paired(sheet: Sheet, table: Table, types: Types) -> list[Any] | dict[str, An
 
 
 def _is_out_of_place(labels: Types, types: Types) -> bool:
-    """A type among the labels shows that their order is not that of the types."""
-    return any(
-        name_for(label, types) not in (None, *types[index : index + 1])
-        for index, label in enumerate(labels)
-        if not ages.band(label)
-    )
+    """Whether labels that are mostly types show that their order is not that of the types."""
+    lows = [found.low for label in labels if (found := ages.band(label))]
+    if len(lows) == len(labels) and all(old == young + 1 for young, old in pairwise(lows)):
+        return False
+    named = {index: name for index, label in enumerate(labels) if (name := name_for(label, types))}
+    is_moved = any(types.index(name) != index for index, name in named.items())
+    return is_moved and 2 * len(named) >= len(labels)
 
 
 def homes_by_age(labels: Types, types: Types) -> dict[str, str | None] | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from epirun.english import counted, listed, suggestion
 from epirun.errors import Invalid
-from epirun.fields.ages import OLDEST, are_ages
+from epirun.fields.ages import are_ages, band
 from epirun.fields.labels import folded, name_for
 from epirun.fields.numbers import is_number
 from epirun.readers.tables import words
@@ -36,7 +36,8 @@ class Column:
 
     @property
     def has_lower_limits(self) -> bool:
-        return all(words.is_whole(c) and (words.value(c) or 0) <= OLDEST for c in self.cells)
+        """In most of its cells, so that one spoilt label does not hide the rest."""
+        return 2 * sum(bool(band(cell)) for cell in self.cells) >= len(self.cells)
 
 
 @dataclass

@@ -16,6 +16,11 @@ _MOST_CANDIDATES = 20
 
 def pair_of_labels(frame: Frame) -> tuple[Column, Column] | None:
     """The infector's column and the other, if two columns repeat the same labels."""
+    headings = [column.heading for column in frame.columns]
+    for column in filter(frame.is_text, frame.columns):
+        labels = [label for label in set(column.cells) if not words.may_be_total(label)]
+        if labels[1:] and names_for(labels, headings):
+            return None
     repeating = [
         column
         for column in frame.columns
@@ -35,14 +40,13 @@ def _label_pairs(frame: Frame, first: Column, second: Column) -> bool:
         return True
     if frame.is_text(first) and frame.is_text(second):
         return bool(names_for(fewer, more) or len(set(fewer) & set(more)) > 1)
-    # A square of whole numbers can repeat them too.
-    is_tall = frame.height > len(frame.numeric()) or not any(map(words.is_whole, fewer[:1]))
-    return (is_tall or _is_pairs_by_index(frame)) and names_for(fewer, more) is not None
-
-
-def _is_pairs_by_index(frame: Frame) -> bool:
-    """Two types have four rows, which with row numbers are as many as the columns."""
-    return frame.has_header and not frame.columns[0].heading and len(frame.columns) == 4
+    # A square of whole numbers can repeat them too, but it is not tall.
+    is_complete = len(set(zip(first.cells, second.cells, strict=True))) == len(more) ** 2
+    is_tall = frame.height > len(frame.numeric()) - (
+        frame.has_header and not frame.columns[0].heading
+    )
+    is_long = frame.height > 2 * len(frame.columns) or (is_complete and is_tall)
+    return is_long and names_for(fewer, more) is not None
 
 
 def _direction(column: Column) -> int:

@@ -18,7 +18,7 @@ from epirun.readers.tables.selection import Selection
 
 
 def read_matrix(page: Page, selection: Selection) -> tuple[Table, Frame]:
-    frame = find_frame(page, selection, _heads_a_square)
+    frame = find_frame(page, selection, is_matrix=True)
     labelled.skip_metadata(frame)
     pair = pair_of_labels(frame)
     return _as_selected(pivoted(frame, *pair) if pair else _wide(frame), selection), frame
@@ -26,7 +26,7 @@ def read_matrix(page: Page, selection: Selection) -> tuple[Table, Frame]:
 
 def read_block(page: Page, selection: Selection) -> tuple[Table, Frame] | None:
     """Three or more rows and columns that hold only numbers, whatever they mean."""
-    frame = find_frame(page, selection, _heads_a_square)
+    frame = find_frame(page, selection, is_matrix=True)
     is_plain = frame.numeric() == frame.columns and not selection.column
     if is_plain and min(frame.height, len(frame.columns)) > 2:
         return _as_selected(_wide(frame), selection), frame
@@ -37,18 +37,6 @@ def _as_selected(table: Table, selection: Selection) -> Table:
     if not selection.transpose:
         return table
     return replace(table, values=[list(column) for column in zip(*table.values, strict=True)])
-
-
-def _heads_a_square(first: list[str], rest: list[list[str]]) -> bool:
-    size, width = len(rest), max(map(len, rest))
-    if len(first) not in (size, size + 1) or width not in (size, size + 1):
-        return False
-    labels = first[-size:]
-    if width == size:
-        return not all(map(is_number, labels)) or words.is_increasing(labels)
-    if len(first) == width and is_number(first[0]):
-        return False
-    return are_same(labels, [row[0] for row in rest]) or words.is_count(labels)
 
 
 def _wide(frame: Frame) -> Table:

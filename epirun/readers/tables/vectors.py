@@ -22,16 +22,10 @@ def read_vector(page: Page, selection: Selection) -> tuple[Table, Frame]:
             "transpose and per_capita are for a matrix, and this has one value for each type.",
             f"Write\n    {selection.line(transpose=None, per_capita=None)}",
         )
-    frame = find_frame(page, selection, _heads_one_row)
+    frame = find_frame(page, selection, is_matrix=False)
     labelled.skip_metadata(frame)
     is_row = frame.height == 1 and not _is_one_labelled_value(frame)
     return (_along_row(frame) if is_row else _down_column(frame)), frame
-
-
-def _heads_one_row(first: list[str], rest: list[list[str]]) -> bool:
-    if len(rest) > 1 or len(first) <= 2:
-        return False
-    return not is_number(first[-1]) or words.is_increasing(first)
 
 
 def _is_one_labelled_value(frame: Frame) -> bool:
@@ -125,7 +119,7 @@ def _first_of_numbers(frame: Frame) -> Column | None:
     if len(numeric) < 2 or first in chosen or first not in numeric:
         return None
     if chosen:
-        return first if all(map(words.is_whole, first.cells)) and first.is_distinct else None
+        return first if first.has_lower_limits or words.is_count(first.cells) else None
     if len(frame.numeric()) <= 2 and (frame.height > 2 or frame.has_header):
         return first if first not in frame.numeric()[-1:] or len(frame.columns) == 2 else None
     return first if frame.has_header and not first.heading else None

@@ -101,9 +101,9 @@ def is_made_up_by_r(labels: Sequence[str]) -> bool:
     )
 
 
-def is_increasing(cells: Sequence[str]) -> bool:
-    """Whole numbers in order, as the lower limits of bands of age are."""
+def are_lower_limits(cells: Sequence[str]) -> bool:
+    """Whole numbers in order, as those of bands of age are, or in the order of text from 0."""
     if not all(cell.isascii() and cell.isdigit() and len(cell) < 10 for cell in cells):
         return False
     numbers = list(map(int, cells))
-    return numbers == sorted(set(numbers))
+    return numbers == sorted(set(numbers)) or (cells[0] == "0" and cells == sorted(set(cells)))
