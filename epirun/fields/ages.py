@@ -13,7 +13,7 @@ FEWEST_SINGLE_YEARS = 50
 """A shorter run of 0, 1, 2, ... is more likely to number rows than to count years."""
 
 _PREFIX = r"^(age[sd]?([ _.]*(group|band|grp))?|x|y)[ _.:]*(?=[\d<>\[(]|under|over|ge|lt)"
-_UNIT = r"[ _.]*(years?|yrs?|y)( old| of age)?(?![a-z])"
+_UNIT = r"(?<=[0-9+)\]])[ _.]*(years?|yrs?|y)( old| of age)?(?![a-z])"
 _AGE = r"([0-9]{1,3})"
 _AND_OVER = r"\+|plus|-|-?inf\.?|(and|or|&)[ _.]*(over|older|above|more|up)"
 

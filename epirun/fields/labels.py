@@ -28,7 +28,9 @@ def name_for(label: str, names: tuple[str, ...]) -> str | None:
 
 
 def _is_mangled(label: str, name: str) -> bool:
-    """R writes the column 'care home' as care.home."""
+    """R writes the column 'care home' as care.home, and a header may start with #."""
+    if label.startswith("#"):
+        return folded(label[1:]) == folded(name)
     return "." in label and label.casefold() == re.sub(r"[^\w.]", ".", name.casefold())
 
 

@@ -30,6 +30,8 @@ class _Misreading(Invalid):
 
     key: str
     condition: str
+    needs_file = False
+    """Round numbers typed into a config were made up, and are meant as they stand."""
 
 
 class _Transposed(_Misreading):
@@ -48,35 +50,41 @@ def transposition_doubts(
     In a survey, group i's total contacts with j match j's with i, but for the errors of sampling
     and recall. So the reading that brings these totals much closer is probably the right one.
     """
-
-    def imbalance(per_person: Floats) -> float:
-        totals = shares[:, None] * per_person
-        between = totals.sum() - totals.trace()
-        return float(np.abs(totals - totals.T).sum() / between) if between > 0 else 0.0
-
     if contacts is None:
         return []
     given = np.array(contacts)
-    as_given, turned = imbalance(given), imbalance(given.T)
-    if as_given > 0.1 and np.allclose(given, given.T, rtol=0.01, atol=0) and _is_measured(given):
-        cause = "it is symmetric although the shares differ, as a matrix per capita is."
-        fix = (
-            "Check that it has one case's mean contacts. If not, multiply each column by its size."
-        )
-        return [_PerCapita(cause, fix, at)]
-    is_close = as_given > 0.3 and turned < min(0.15, as_given / 3)
-    # With two types there is one pair of totals, which chance alone often brings closer.
-    is_closer = len(shares) > 2 and as_given > 0.15 and turned < 0.6 * as_given
-    if not (is_close or is_closer):
-        return []
-    cause = "for these shares it is far from reciprocal, but its transpose is "
+    totals, turned = shares[:, None] * given, shares[:, None] * given.T
+    imbalance = _imbalance(totals)
+    cause = "for these shares it is far from reciprocal, but its transpose is {}."
     fix = "Check that each row is an infector (in a survey, the participants)."
-    return [_Transposed(cause + ("close." if is_close else "much closer."), fix, at)]
+    doubt: _Misreading
+    if imbalance > 0.3 and _imbalance(turned) < min(0.15, imbalance / 3):
+        return [_Transposed(cause.format("close"), fix, at)]
+    if imbalance > 0.1 and np.allclose(given, given.T, rtol=0.01, atol=0):
+        doubt = _PerCapita(
+            "it is symmetric although the shares differ, as a matrix per capita is.",
+            "Check that it has one case's mean contacts. If not, multiply each column by its size.",
+            at,
+        )
+    # With two types there is one pair of totals, which chance alone often brings closer.
+    elif len(shares) > 2 and imbalance > 0.15 and _mismatch(turned) < 0.6 * _mismatch(totals):
+        doubt = _Transposed(cause.format("much closer"), fix, at)
+    else:
+        return []
+    doubt.needs_file = given.max() >= 0.05 and np.allclose(given, given.round(2), atol=0)
+    return [doubt]
 
 
-def _is_measured(contacts: Floats) -> bool:
-    """A symmetric matrix of round numbers was made up, and is meant as it stands."""
-    return bool(contacts.max() < 0.05 or not np.allclose(contacts, contacts.round(2), atol=0))
+def _imbalance(totals: Floats) -> float:
+    """Relative to all the contacts between groups."""
+    between = totals.sum() - totals.trace()
+    return float(np.abs(totals - totals.T).sum() / between) if between > 0 else 0.0
+
+
+def _mismatch(totals: Floats) -> float:
+    """Each pair of groups counts alike, as small groups show the direction best."""
+    both = totals + totals.T
+    return float(np.linalg.norm((totals - totals.T)[both > 0] / both[both > 0]))
 
 
 def with_advice_on_files(doubts: Sequence[Invalid], given: dict[str, Any]) -> Iterator[Invalid]:
@@ -86,9 +94,9 @@ def with_advice_on_files(doubts: Sequence[Invalid], given: dict[str, Any]) -> It
         for key in doubt.at:
             raw = raw.get(key) if isinstance(raw, dict) else None
         sheet = next(sheets_in(raw), None)
-        if not (sheet and isinstance(doubt, _Misreading)):
+        if not isinstance(doubt, _Misreading) or not (sheet or doubt.needs_file):
             yield doubt
-        elif fix := _advice(doubt, sheet):
+        elif sheet and (fix := _advice(doubt, sheet)):
             yield Invalid(f"{sheet.name}: {doubt.cause}", fix, doubt.at)
 
 

@@ -31,7 +31,10 @@ def span_of_numbers(rows: Sequence[Row]) -> tuple[int, int]:
         if count > max(1, usual_count // 3) or not (has_text or has_year):
             return False
         is_narrow = len(cells) < usual_reach - 1 + has_year
-        return is_narrow or (has_year and has_text and count < usual_count)
+        # Below ages such as 0 and 18, a name with 2,000 people also has fewer numbers.
+        is_sparse = count < usual_count - (index == kept[-1])
+        is_beside = usual_reach == 1 and not is_number(cells[0])
+        return is_narrow or (has_year and has_text and (is_sparse or is_beside))
 
     start, stop = 0, len(kept) - 1
     while start < stop and is_caption(kept[start]):
@@ -49,6 +52,8 @@ def _end_of_titles(rows: Sequence[Row], with_numbers: list[int]) -> int:
         is_header = len(cells) > 1 and (words.heads_labels(cells[0]) or not cells[0])
         if is_header and (cells[0] or (are_years and len(numbers) != 1)):
             return index
+        if cells[0].casefold() in ("table", "figure") and not count:
+            return index + 1
         if len(numbers) > 1 or band(cells[0]) or count > 5:
             break
         if not numbers and count == 1 and are_years and not _has_row_as_wide(rows[:index], cells):

@@ -36,17 +36,23 @@ def text_page(text: str) -> Page:
 
 
 def _separator(lines: _Lines) -> str:
-    """The first that parts numbers in most of the lines in which any does."""
+    """The first that parts numbers in half of the lines in which any does."""
     with_digits = [(number, line) for number, line in lines if re.search("[0-9]", line)]
     sample = with_digits[:: 1 + len(with_digits) // _LINES_SAMPLED]
     counts = dict.fromkeys(_SEPARATORS, 0)
     for separator in counts:
         with suppress(Invalid):
             rows = _split([each for each in sample if separator in each[1].strip()], separator)
+            rows = [row for row in rows if separator != " " or not _has_separator(row.cells)]
             counts[separator] = sum(_is_parted(row.cells) for row in rows)
     if not (most := max(counts.values())):
         return next((mark for mark in "\t;," if any(mark in line for _, line in lines)), " ")
-    return next(separator for separator, count in counts.items() if 2 * count > most)
+    return next(separator for separator, count in counts.items() if 2 * count >= most)
+
+
+def _has_separator(cells: list[str]) -> bool:
+    """The label 'group 1' has a number after a space, but its line is not parted by spaces."""
+    return any(re.search(r"^[^\[(]*([,;|][^\W\d]|[^\W\d][,;|])", cell) for cell in cells)
 
 
 def _is_parted(cells: list[str]) -> bool:

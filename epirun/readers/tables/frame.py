@@ -45,6 +45,8 @@ class Frame:
     columns: list[Column]
     selection: Selection
     has_commented_header: bool = False
+    has_empty_corner: bool = False
+    """Whether the header starts with an empty cell, as it does over labels or row numbers."""
     skipped: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     doubts: list[tuple[str, str]] = field(default_factory=list)
@@ -65,7 +67,9 @@ class Frame:
         if column is self.columns[-1]:
             return False
         labels = [cell for cell in column.cells if not words.may_be_total(cell)]
-        return are_ages(labels) or (column is self.columns[0] and len(texts) > 1)
+        return are_ages(labels) or (
+            column is self.columns[0] and (len(texts) > 1 or words.is_total(texts[0]))
+        )
 
     def numeric(self) -> list[Column]:
         with_numbers = (column for column in self.columns if any(map(is_number, column.cells)))
@@ -106,6 +110,8 @@ class Frame:
             conditions = " and ".join(f"column {column} is {wanted}" for column, wanted in tests)
             self.notes.append(f"Kept {self.height:,} of {counted(height, 'row')}: {conditions}.")
             self.columns = [column for column in self.columns if column not in dict(tests)]
+        if not self.columns:
+            raise Invalid("'where' names every column, which leaves no values.", "Remove it.")
 
     def _keep(self, flags: Sequence[bool]) -> None:
         for column in self.columns:

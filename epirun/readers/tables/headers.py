@@ -31,6 +31,9 @@ def may_be_header(first: list[str], rest: list[list[str]], *, is_matrix: bool) -
         return True
     if are_years and bands(tuple(_labels(rest))) and not band(corner):
         return True
+    # Remarks and totals are no part of the shape.
+    reach = max(index for row in rest for index, cell in enumerate(row) if is_number(cell)) + 1
+    first, rest = first[:reach], [row[:reach] for row in rest if not words.is_total(row[0])] or rest
     return _heads_a_square(first, rest) if is_matrix else _heads_one_row(first, rest)
 
 

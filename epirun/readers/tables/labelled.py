@@ -1,6 +1,5 @@
 """What vectors and matrices share: the column of labels, totals, and the checks on each cell."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -42,7 +41,14 @@ def label_columns(frame: Frame) -> list[Column]:
     chosen = frame.chosen()
     values = chosen or frame.numeric()
     start = min((column.position for column in values), default=len(frame.columns))
-    texts = [column for column in frame.columns if frame.is_text(column) and column not in chosen]
+    stop = max((column.position for column in values), default=start)
+    texts = [
+        column
+        for column in frame.columns
+        if frame.is_text(column)
+        and column not in chosen
+        and not words.heads_remarks(column.heading)
+    ]
     limits = [
         column
         for column in frame.numeric()[: None if chosen else -1]
@@ -57,10 +63,10 @@ def label_columns(frame: Frame) -> list[Column]:
     faulty = [
         column
         for column in ordered
-        if column in limits or (column.position < start and not _is_constant(column))
+        if column in limits or (column.position < stop and not _is_constant(column))
     ]
     if fitting:
-        return sorted(fitting, key=lambda column: words.is_count(column.cells))
+        return sorted(fitting, key=lambda column: column in limits and words.is_count(column.cells))
     return sorted(faulty, key=lambda column: -len(set(column.cells)))[:1]
 
 
@@ -78,14 +84,13 @@ def skip_row_numbers(frame: Frame, labels: Column) -> None:
         frame.skip_columns([first], "row numbers")
 
 
-def total_among(labels: Sequence[str], cells: Sequence[str]) -> int | None:
+def total_among(labels: Sequence[str], numbers: Sequence[float]) -> int | None:
     """The place of an entry that is the total of the others."""
     for index, label in enumerate(labels if len(labels) > 1 else ()):
         if words.is_total(label) and labels.count(label) == 1:
             return index
     odd_ones = [index for index, label in enumerate(labels) if not band(label)]
-    numbers = [words.value(cell) or 0.0 for cell in cells]
-    whole = math.fsum(numbers)
+    whole = sum(numbers)
     for index, label in enumerate(labels if len(labels) > 2 else ()):
         # Among ages, a name such as England is a total only if it adds up closely.
         tolerance = _TOTAL_TOLERANCE if words.may_be_total(label) else 1e-4 * (odd_ones == [index])
@@ -94,9 +99,11 @@ def total_among(labels: Sequence[str], cells: Sequence[str]) -> int | None:
     return None
 
 
-def skip_total_rows(frame: Frame, labels: Column, values: Column) -> None:
+def skip_total_rows(frame: Frame, labels: Column, values: Sequence[Column]) -> None:
     while frame.height <= MOST_ROWS + 1:
-        if (index := total_among(labels.cells, values.cells)) is None:
+        rows = zip(*(column.cells for column in values), strict=True)
+        sums = [sum(words.value(cell) or 0.0 for cell in row) for row in rows]
+        if (index := total_among(labels.cells, sums)) is None:
             return
         frame.skip_row(index, labels, "a total")
 

@@ -27,11 +27,13 @@ def find_frame(page: Page, selection: Selection, *, is_matrix: bool) -> Frame:
     unused = [*rows[:first], *rows[last + 1 :], *page.comments]
     leading = [comment for comment in page.comments if comment.line < rows[first].line]
     is_commented = not header and bool(leading) and body.is_labelled_by(leading[-1].cells)
+    has_empty_corner = header[:1] == [""]
     if is_commented or header:
         unused.remove(heading := leading[-1] if is_commented else rows[above])
         header = body.aligned(heading.cells)
     columns = _columns(header, rows[first : last + 1])
-    frame = Frame(columns, selection, is_commented, list(map(str, sorted(unused))))
+    skipped = list(map(str, sorted(unused)))
+    frame = Frame(columns, selection, is_commented, has_empty_corner, skipped)
     frame.keep_where()
     return frame
 
@@ -68,14 +70,16 @@ class _Body:
         self._labels = [row[0] for row in rows if not words.may_be_total(row[0])]
         places = {index for row in rows for index, cell in enumerate(row) if is_number(cell)}
         self._numeric = sorted(places) or [0]
-        self.is_list = self._numeric[-1] == 1 and not is_matrix
+        is_one_row = len(rows) == 1 and self._numeric[0] == 0
+        self.is_list = self._numeric[-1] == 1 and not (is_matrix or is_one_row)
         """Whether each row is a label and one value."""
 
     def aligned(self, header: list[str]) -> list[str]:
         """R leaves out the corner, so that the header starts over the second column."""
-        is_numbered = words.is_count(self._labels) and min(map(len, self._rows)) == self._width
+        is_numbered = self._labels == [str(number + 1) for number in range(len(self._labels))]
+        is_labelled = is_numbered or (header[0] in self._labels and self._numeric[0] > 0)
         is_short = len(header) == self._numeric[-1] or (
-            is_numbered and len(header) == self._width - 1
+            is_labelled and len(header) == self._width - 1 == min(map(len, self._rows)) - 1
         )
         return ["", *header] if header[0] and is_short else header
 
@@ -85,22 +89,22 @@ class _Body:
         if len(cells) > self._width:
             # A column of remarks can be empty under its heading.
             return self._numeric[0] > 0 or (len(cells) == self._width + 1 and self._width > 1)
-        may_lack_corner = (
-            self._numeric[0] > 0
-            or len(self._rows) < self._width
-            or (not self._is_matrix and words.is_count(self._labels))
-        )
+        is_numbered = words.is_count(self._labels) and self._labels != ["0"]
+        is_labelled = len(self._rows) < len(self._numeric) if self._is_matrix else is_numbered
+        may_lack_corner = is_labelled or self._numeric[0] > 0
         return len(cells) > self._numeric[-1] - may_lack_corner
 
     def is_labelled_by(self, comment: list[str]) -> bool:
-        return len(comment) <= self._width and self.is_headed_by(comment)
+        lacks_corner = self._numeric[0] > 0
+        return self._numeric[-1] - lacks_corner < len(comment) <= self._width
 
     def has_lost_its_numbers(self, cells: list[str], header: list[str]) -> bool:
         """Whether a row of text is one of the table's, so that it must be refused, not skipped."""
-        if words.heads_labels(cells[0]) or (len(cells) > 1 and are_ages(cells[:2])):
+        is_prose = self._width == 1 < len(cells)
+        if is_prose or words.heads_labels(cells[0]) or (len(cells) > 1 and are_ages(cells[:2])):
             return False
         values = [cells[index] for index in self._numeric if index < len(cells) and cells[index]]
-        is_spoilt = all(map(words.is_spoilt, values)) and not any(map(words.is_year, values))
+        is_spoilt = all(map(words.is_spoilt, values)) and not all(map(is_number, values))
         if values and is_spoilt and not (len(values) > 1 and are_ages(values)):
             return True
         is_age = bool(band(cells[0])) and are_ages(self._labels) and self._numeric[-1] > 0

@@ -45,7 +45,7 @@ def _wide(frame: Frame) -> Table:
         labelled.skip_row_numbers(frame, labels)
     values = frame.chosen() or [column for column in frame.numeric() if column is not labels]
     if labels and values:
-        labelled.skip_total_rows(frame, labels, max(values, key=_sum))
+        labelled.skip_total_rows(frame, labels, values)
         labelled.check_row_labels(frame, labels)
     names = labels.cells if labels else []
     if not frame.chosen():
@@ -76,15 +76,22 @@ def _row_labels(frame: Frame) -> Column | None:
         for column in labelled.label_columns(frame)
         if frame.is_text(column) or len(numeric) > len(set(column.cells)) or frame.chosen()
     ]
-    named_above = [column for column in candidates if names_for(column.cells, headings)]
-    if candidates:
+    named_above = [
+        column
+        for column in (*candidates, first)
+        if frame.height > 1
+        and names_for(column.cells, headings[1:])
+        and column not in frame.chosen()
+        if column in candidates or len(numeric) > frame.height
+    ]
+    if named_above or candidates:
         return (named_above or candidates)[0]
     values = frame.chosen() or [c for c in numeric[1:] if not words.may_be_total(c.heading)]
     if first in values or first not in numeric:
         return None
     is_square = len(values) == frame.height
     looks_like_labels = frame.has_header or first.texts or words.is_count(first.cells)
-    is_numbering = frame.has_header and not first.heading and words.is_count(first.cells)
+    is_numbering = frame.has_empty_corner and not first.heading and words.is_count(first.cells)
     return first if (is_square and looks_like_labels) or is_numbering else None
 
 
@@ -145,7 +152,7 @@ def _square(
         if names := names_for(across, down):
             order = [names.index(name) for name in down]
             rows = [[row[index] for index in order] for row in rows]
-        elif words.is_count(down):
+        elif words.is_count(down) and (is_number(down[0]) or words.is_made_up_by_r(down)):
             down = []
         elif not (words.is_count(across) or frame.has_commented_header):
             labelled.check_labels(down)

@@ -1,5 +1,6 @@
 """The cells of a text file or of one sheet, with the lines that they came from."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -18,7 +19,7 @@ class Row(NamedTuple):
     cells: list[str]
 
     def __str__(self) -> str:
-        text = ", ".join(filter(None, self.cells))
+        text = " ".join(" ".join(self.cells).split())
         return f"line {self.line} ({text if len(text) <= 40 else text[:37] + '...'})"
 
 
@@ -37,9 +38,9 @@ def check_size(cells: int) -> None:
 
 
 def tidied(rows: Iterable[Row]) -> list[Row]:
-    """Without blank rows, blank columns and padding."""
+    """Without blank rows, ruled lines, blank columns and padding."""
     stripped = [Row(line, list(map(_stripped, cells))) for line, cells in rows]
-    filled = [row for row in stripped if any(row.cells)]
+    filled = [row for row in stripped if any(row.cells) and not _is_rule(row)]
     used = {index for row in filled for index, cell in enumerate(row.cells) if cell}
     check_size(len(filled) * len(used))
     for _, cells in filled:
@@ -47,6 +48,10 @@ def tidied(rows: Iterable[Row]) -> list[Row]:
         while not cells[-1]:
             cells.pop()
     return filled
+
+
+def _is_rule(row: Row) -> bool:
+    return all(re.fullmatch("([-=_*+:]{3,})?", cell) for cell in row.cells)
 
 
 def _stripped(cell: str) -> str:

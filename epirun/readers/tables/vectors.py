@@ -29,11 +29,10 @@ def read_vector(page: Page, selection: Selection) -> tuple[Table, Frame]:
 
 
 def _is_one_labelled_value(frame: Frame) -> bool:
-    return (
-        len(frame.columns) == 2
-        and frame.is_text(frame.columns[0])
-        and not band(frame.columns[0].heading)
-    )
+    first, *others = frame.columns
+    has_bands = any(band(column.heading) for column in frame.columns)
+    is_named = bool(first.cells[0]) and not is_number(first.cells[0])
+    return is_named and bool(others) and frame.numeric() == others[:1] and not has_bands
 
 
 def _along_row(frame: Frame) -> Table:
@@ -41,15 +40,18 @@ def _along_row(frame: Frame) -> Table:
         frame.keep_only(chosen)
     else:
         first = frame.columns[0]
-        if frame.has_header and (not first.heading or words.heads_labels(first.heading)):
-            frame.skip_columns([first][: len(frame.columns) - 1], "the row's name")
+        is_name = frame.has_empty_corner or (
+            words.heads_labels(first.heading) and len(frame.columns) > 2
+        )
+        if is_name and frame.columns[1:]:
+            frame.skip_columns([first], "the row's name")
         frame.skip_columns(
             [c for c in frame.columns if not any(c.cells) and not band(c.heading)]
             + [c for c in frame.columns if _is_remark(frame, c)]
         )
-        while (index := labelled.total_among(*_headings_and_cells(frame))) is not None:
+        while (index := _total_column(frame)) is not None:
             frame.skip_columns([frame.columns[index]], "a total")
-    headings, cells = _headings_and_cells(frame)
+    headings, cells = [c.heading for c in frame.columns], [c.cells[0] for c in frame.columns]
     if not cells:
         raise Invalid("it has no numbers.", "Give a number for each type.")
     labelled.check_numbers([cells], [])
@@ -64,11 +66,13 @@ def _is_remark(frame: Frame, column: Column) -> bool:
     numeric = frame.numeric()
     is_among = bool(numeric) and numeric[0].position < column.position < numeric[-1].position
     is_text = frame.is_text(column) and not words.is_spoilt(column.cells[0])
-    return is_text and not is_among and not band(column.heading)
+    is_outside = is_text and not is_among and not band(column.heading)
+    return is_outside or words.heads_remarks(column.heading)
 
 
-def _headings_and_cells(frame: Frame) -> tuple[list[str], list[str]]:
-    return [c.heading for c in frame.columns], [c.cells[0] for c in frame.columns]
+def _total_column(frame: Frame) -> int | None:
+    numbers = [words.value(column.cells[0]) or 0.0 for column in frame.columns]
+    return labelled.total_among([column.heading for column in frame.columns], numbers)
 
 
 def _advice(frame: Frame, columns: list[Column]) -> str:
@@ -85,7 +89,7 @@ def _down_column(frame: Frame) -> Table:
     values = frame.chosen() or [_values(frame, labels, others)]
     if labels:
         _skip_years(frame, labels, values[0])
-        labelled.skip_total_rows(frame, labels, values[0])
+        labelled.skip_total_rows(frame, labels, values)
         labelled.check_row_labels(frame, labels)
     names = labels.cells if labels else []
     rows = list(zip(*(column.cells for column in values), strict=True))
@@ -104,9 +108,8 @@ def _down_column(frame: Frame) -> Table:
     if not labels:
         return table
     _doubt_split_thousands(frame, labels, values[0])
-    is_index = (
-        frame.has_header and not labels.heading and words.is_count(names) and is_number(names[0])
-    )
+    is_index = frame.has_empty_corner and not labels.heading and words.is_count(names)
+    is_index = is_index and is_number(names[0])
     return labelled.with_labels(frame, table, names, heading=labels.heading, is_hint=is_index)
 
 
@@ -120,9 +123,11 @@ def _first_of_numbers(frame: Frame) -> Column | None:
         return None
     if chosen:
         return first if first.has_lower_limits or words.is_count(first.cells) else None
-    if len(frame.numeric()) <= 2 and (frame.height > 2 or frame.has_header):
+    if len(frame.numeric()) <= 2 and (
+        frame.height > 2 or (frame.has_header and are_ages(first.cells)) or first.heading
+    ):
         return first if first not in frame.numeric()[-1:] or len(frame.columns) == 2 else None
-    return first if frame.has_header and not first.heading else None
+    return first if frame.has_empty_corner else None
 
 
 def _values(frame: Frame, labels: Column | None, others: list[Column]) -> Column:

@@ -58,6 +58,10 @@ def heads_anything(cell: str) -> bool:
     return heads_labels(cell) or bool(kinds & set(words(cell)))
 
 
+def heads_remarks(cell: str) -> bool:
+    return cell.casefold().removesuffix("s") in ("note", "remark", "comment", "footnote")
+
+
 def heads_metadata(cell: str) -> bool:
     found = words(cell)
     is_date = bool({"year", "date", "period", "time"} & set(found))
