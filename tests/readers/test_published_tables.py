@@ -133,6 +133,11 @@ def test_mappings_in_a_grid_label_their_cells_apart():
     assert [cell.labels["contacts"] for cell in cells] == ["t.xlsx (North)", "t.xlsx (South)"]
 
 
+def test_where_may_name_a_column_by_its_number():
+    people = {"file": file(",a,b,c\nx,1,2,3\ny,2000,8000,3000"), "where": {"1": "y"}}
+    assert read(shares=people)[0].shares == SIZES
+
+
 def test_a_type_may_be_called_file():
     assert read(shares={"file": "30", "rank": "70"})[0].types == ("file", "rank")
 
@@ -177,6 +182,8 @@ def test_a_type_that_resembles_a_total_or_a_header_is_kept(text):
         ("contacts", LABELLED.replace("0.4,2,2.5", "-,-,-"), "row '65+', column 1 holds '-'"),
         ("shares", "age,n\na,see note\nb,8000\nc,3000", "row 'a', column 1 holds 'see note'"),
         ("shares", "age,n\n0-19,2000\n20-64,8000\n65+,", "row '65+', column 1 is empty"),
+        ("shares", "at,age,n,year\nx,0-19,,2020\nx,20-64,8,2020\nx,65+,3,2020", "row '0-19'"),
+        ("contacts", "from,to,n\na,a,about 5\na,b,1\nb,a,1\nb,b,2", "holds 'about 5'"),
         ("shares", "n\nNA\n8000\n3000", "row 1, column 1 holds 'NA'"),
     ],
 )
@@ -192,6 +199,15 @@ def test_a_formula_with_no_stored_value():
     message = refusal(shares=book(A=[["a", "=B2/4"], ["b", 8000], ["c", 3000]]))
     assert "row 'a', column 1 holds the formula =B2/4" in message
     rows = [*zip("abc", SIZES, strict=True), ["Total", "=SUM(B1:B3)"]]
+    assert read(shares=book(A=rows))[0].shares == SIZES
+
+
+def test_a_table_to_the_right_of_its_title():
+    rows = [
+        ["Census"],
+        [None, "age", 2020],
+        *([None, *row] for row in zip("abc", SIZES, strict=True)),
+    ]
     assert read(shares=book(A=rows))[0].shares == SIZES
 
 

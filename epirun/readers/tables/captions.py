@@ -1,5 +1,6 @@
 """Where a table's numbers start and end, between captions that have numbers of their own."""
 
+from collections import Counter
 from collections.abc import Sequence
 from statistics import median_high
 
@@ -24,6 +25,13 @@ def span_of_numbers(rows: Sequence[Row]) -> tuple[int, int]:
     usual_count = median_high(len(places[index]) for index in kept)
     usual_reach = median_high(places[index][-1] + 1 for index in kept)
 
+    years = Counter(
+        place
+        for index in kept
+        for place in places[index]
+        if words.is_year(rows[index].cells[place])
+    )
+
     def is_caption(index: int) -> bool:
         cells, count = rows[index].cells, len(places[index])
         has_year = any(map(words.is_year, cells))
@@ -33,6 +41,7 @@ def span_of_numbers(rows: Sequence[Row]) -> tuple[int, int]:
         is_narrow = len(cells) < usual_reach - 1 + has_year
         # Below ages such as 0 and 18, a name with 2,000 people also has fewer numbers.
         is_sparse = count < usual_count - (index == kept[-1])
+        is_sparse = is_sparse and 2 * years[places[index][0]] <= max(2, len(kept))
         is_beside = usual_reach == 1 and not is_number(cells[0])
         return is_narrow or (has_year and has_text and (is_sparse or is_beside))
 

@@ -45,8 +45,7 @@ class Frame:
     columns: list[Column]
     selection: Selection
     has_commented_header: bool = False
-    has_empty_corner: bool = False
-    """Whether the header starts with an empty cell, as it does over labels or row numbers."""
+    header_starts_empty: bool = False
     skipped: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     doubts: list[tuple[str, str]] = field(default_factory=list)
@@ -58,6 +57,11 @@ class Frame:
     @property
     def has_header(self) -> bool:
         return any(column.heading for column in self.columns)
+
+    @property
+    def has_empty_corner(self) -> bool:
+        """As a header has over labels or row numbers."""
+        return self.header_starts_empty and not self.columns[0].heading
 
     def is_text(self, column: Column) -> bool:
         """A column of 0, 20, 40+ is text. One of numbers with a typing error is not."""
@@ -103,7 +107,9 @@ class Frame:
             if not fitting:
                 raise Invalid(
                     f"no row has '{wanted}' in the column {column}.",
-                    suggestion(wanted, filter(None, column.cells)),
+                    suggestion(wanted, filter(None, column.cells))
+                    if any(column.cells)
+                    else "It is empty.",
                 )
             self._keep([cell in fitting for cell in column.cells])
         if tests:

@@ -12,8 +12,8 @@ from epirun.readers.tables.selection import Selection
 
 
 def find_frame(page: Page, selection: Selection, *, is_matrix: bool) -> Frame:
-    rows = page.rows
-    first, last = span_of_numbers(rows)
+    first, last = span_of_numbers(page.rows)
+    rows = _without_margin(page.rows, page.rows[first : last + 1])
     top, *rest = (row.cells for row in rows[first : last + 1])
     if rest and _is_header(top, rest, rows[first - 1].cells if first else [], selection, is_matrix):
         body, first, above = _Body(rest, is_matrix), first + 1, first
@@ -36,6 +36,12 @@ def find_frame(page: Page, selection: Selection, *, is_matrix: bool) -> Frame:
     frame = Frame(columns, selection, is_commented, has_empty_corner, skipped)
     frame.keep_where()
     return frame
+
+
+def _without_margin(rows: Sequence[Row], body: Sequence[Row]) -> list[Row]:
+    """A table in a spreadsheet often stands further right than its title."""
+    margin = min(next(index for index, cell in enumerate(row.cells) if cell) for row in body)
+    return [row if any(row.cells[:margin]) else Row(row.line, row.cells[margin:]) for row in rows]
 
 
 def _is_header(
@@ -101,8 +107,11 @@ class _Body:
     def has_lost_its_numbers(self, cells: list[str], header: list[str]) -> bool:
         """Whether a row of text is one of the table's, so that it must be refused, not skipped."""
         is_prose = self._width == 1 < len(cells)
-        if is_prose or words.heads_labels(cells[0]) or (len(cells) > 1 and are_ages(cells[:2])):
+        heads_ages = len(cells) > 1 and are_ages(cells[:2]) and self._numeric[0] < 2
+        if is_prose or heads_ages or words.heads_labels(cells[0]):
             return False
+        if self._numeric[0] > 1 and len(cells) > 1 and cells[0] in filter(None, self._labels):
+            return True
         values = [cells[index] for index in self._numeric if index < len(cells) and cells[index]]
         is_spoilt = all(map(words.is_spoilt, values)) and not all(map(is_number, values))
         if values and is_spoilt and not (len(values) > 1 and are_ages(values)):

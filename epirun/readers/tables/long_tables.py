@@ -6,7 +6,7 @@ from epirun.english import listed
 from epirun.errors import Invalid
 from epirun.fields.labels import folded, names_for
 from epirun.fields.table import Table
-from epirun.readers.tables import labelled, words
+from epirun.readers.tables import asides, checks, labelling, words
 from epirun.readers.tables.frame import Column, Frame
 
 _FROM = {"from", "source", "origin", "infector", "participant", "part", "ego", "contactor", "row"}
@@ -24,7 +24,7 @@ def pair_of_labels(frame: Frame) -> tuple[Column, Column] | None:
     repeating = [
         column
         for column in frame.columns
-        if 1 < len(set(column.cells)) < min(frame.height, labelled.MOST_ROWS)
+        if 1 < len(set(column.cells)) < min(frame.height, checks.MOST_ROWS)
         if frame.is_text(column) or all(map(words.is_whole, column.cells))
         if column not in frame.chosen()
     ]
@@ -61,8 +61,8 @@ def pivoted(frame: Frame, sources: Column, targets: Column) -> Table:
         for label in dict.fromkeys(column.cells):
             while words.is_total(label) and label in column.cells:
                 frame.skip_row(column.cells.index(label), column, "a total")
-    labelled.check_once_each(frame, [sources, targets], "a pair of types is repeated")
-    labelled.skip_row_numbers(frame, sources)
+    checks.check_once_each(frame, [sources, targets], "a pair of types is repeated")
+    asides.skip_row_numbers(frame, sources)
     values = _values(frame, sources, targets)
     frame.keep_only([sources, targets, values])
 
@@ -80,12 +80,12 @@ def pivoted(frame: Frame, sources: Column, targets: Column) -> Table:
             )
     labels = _in_counting_order(labels)
     rows = [[found[source, target] for target in labels] for source in labels]
-    labelled.check_numbers(rows, labels)
+    checks.check_numbers(rows, labels)
     infector, other = (targets, sources) if frame.selection.transpose else (sources, targets)
     frame.notes.append(
         f"It has a row for each pair: column {infector} infects column {other}, by column {values}."
     )
-    return labelled.with_labels(frame, Table(rows), labels, heading=sources.heading)
+    return labelling.with_labels(frame, Table(rows), labels, heading=sources.heading)
 
 
 def _in_counting_order(labels: list[str]) -> list[str]:

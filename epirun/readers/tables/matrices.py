@@ -1,7 +1,6 @@
 """A number for each pair of types, with a row for each and a column for each."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
 from epirun.english import listed
@@ -9,7 +8,7 @@ from epirun.errors import Invalid
 from epirun.fields.labels import are_same, names_for
 from epirun.fields.numbers import is_number
 from epirun.fields.table import Table
-from epirun.readers.tables import labelled, words
+from epirun.readers.tables import asides, checks, labelling, words
 from epirun.readers.tables.frame import Column, Frame
 from epirun.readers.tables.layout import find_frame
 from epirun.readers.tables.long_tables import pair_of_labels, pivoted
@@ -19,7 +18,7 @@ from epirun.readers.tables.selection import Selection
 
 def read_matrix(page: Page, selection: Selection) -> tuple[Table, Frame]:
     frame = find_frame(page, selection, is_matrix=True)
-    labelled.skip_metadata(frame)
+    asides.skip_metadata(frame)
     pair = pair_of_labels(frame)
     return _as_selected(pivoted(frame, *pair) if pair else _wide(frame), selection), frame
 
@@ -42,18 +41,19 @@ def _as_selected(table: Table, selection: Selection) -> Table:
 def _wide(frame: Frame) -> Table:
     labels = _row_labels(frame)
     if labels:
-        labelled.skip_row_numbers(frame, labels)
+        asides.skip_row_numbers(frame, labels)
     values = frame.chosen() or [column for column in frame.numeric() if column is not labels]
     if labels and values:
-        labelled.skip_total_rows(frame, labels, values)
-        labelled.check_row_labels(frame, labels)
+        asides.skip_total_rows(frame, labels, values)
+        checks.check_row_labels(frame, labels)
     names = labels.cells if labels else []
     if not frame.chosen():
-        values = _with_spoilt(frame, _without_totals(frame, values, names), labels)
+        values = _with_spoilt(frame, asides.without_total_columns(frame, values, names), labels)
+    values = values or [column for column in frame.columns if column is not labels]
     rows = [list(row) for row in zip(*(column.cells for column in values), strict=True)]
     if not rows:
         raise Invalid("it has no table of numbers.", "Give a number for each pair of types.")
-    labelled.check_numbers(rows, names)
+    checks.check_numbers(rows, names)
     frame.keep_only([labels, *values])
     if len(values) != len(rows):
         return Table(rows, advice=_advice(frame, values))
@@ -64,16 +64,12 @@ def _wide(frame: Frame) -> Table:
     return _square(frame, rows, names, headings if any(headings) else [], labels)
 
 
-def _sum(column: Column) -> float:
-    return sum(words.value(cell) or 0 for cell in column.cells)
-
-
 def _row_labels(frame: Frame) -> Column | None:
     headings = [column.heading for column in frame.columns]
     first, numeric = frame.columns[0], frame.numeric()
     candidates = [
         column
-        for column in labelled.label_columns(frame)
+        for column in labelling.label_columns(frame)
         if frame.is_text(column) or len(numeric) > len(set(column.cells)) or frame.chosen()
     ]
     named_above = [
@@ -91,22 +87,8 @@ def _row_labels(frame: Frame) -> Column | None:
         return None
     is_square = len(values) == frame.height
     looks_like_labels = frame.has_header or first.texts or words.is_count(first.cells)
-    is_numbering = frame.has_empty_corner and not first.heading and words.is_count(first.cells)
+    is_numbering = frame.has_empty_corner and words.is_count(first.cells)
     return first if (is_square and looks_like_labels) or is_numbering else None
-
-
-def _without_totals(frame: Frame, values: list[Column], names: Sequence[str]) -> list[Column]:
-    spare = [column for column in values if column.heading not in names]
-    totals = [column for column in spare if words.is_total(column.heading) and values[1:]]
-    if not totals and len(values) == frame.height + 1:
-        whole = sum(map(_sum, values))
-        totals = [
-            column
-            for column in spare
-            if words.may_be_total(column.heading) and abs(whole - 2 * _sum(column)) <= 0.01 * whole
-        ][-1:]
-    frame.skip_columns(totals, "a total")
-    return [column for column in values if column not in totals]
 
 
 def _with_spoilt(frame: Frame, values: list[Column], labels: Column | None) -> list[Column]:
@@ -117,8 +99,8 @@ def _with_spoilt(frame: Frame, values: list[Column], labels: Column | None) -> l
         if column is not labels and any(column.cells)
         if all(words.is_spoilt(cell) or not cell for cell in column.cells)
     ]
-    kept = {*values, *spoilt} if len(values) < frame.height else set(values)
-    return values if kept == set(values) else [c for c in frame.columns if c in kept]
+    kept = {*values, *spoilt}
+    return [c for c in frame.columns if c in kept] if len(values) < frame.height else values
 
 
 def _advice(frame: Frame, values: list[Column]) -> str:
@@ -155,8 +137,8 @@ def _square(
         elif words.is_count(down) and (is_number(down[0]) or words.is_made_up_by_r(down)):
             down = []
         elif not (words.is_count(across) or frame.has_commented_header):
-            labelled.check_labels(down)
-            labelled.check_labels(across)
+            checks.check_labels(down)
+            checks.check_labels(across)
             raise Invalid(
                 f"the rows are labelled {listed(down)}; the columns {listed(across)}.",
                 "Use the same labels for both, or remove one set.",
@@ -165,8 +147,8 @@ def _square(
         is_index = (
             not across and not frame.has_header and is_number(down[0]) and words.is_count(down)
         )
-        return labelled.with_labels(frame, Table(rows), down, heading=heading, is_hint=is_index)
-    return labelled.with_labels(frame, Table(rows), across, is_hint=frame.has_commented_header)
+        return labelling.with_labels(frame, Table(rows), down, heading=heading, is_hint=is_index)
+    return labelling.with_labels(frame, Table(rows), across, is_hint=frame.has_commented_header)
 
 
 def _unprefixed(labels: list[str]) -> list[str]:

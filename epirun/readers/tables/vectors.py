@@ -7,9 +7,9 @@ from epirun.english import counted, listed
 from epirun.errors import Invalid
 from epirun.fields.ages import are_ages, band
 from epirun.fields.labels import folded
-from epirun.fields.numbers import is_number
+from epirun.fields.numbers import NON_NEGATIVE, is_number
 from epirun.fields.table import Table
-from epirun.readers.tables import labelled, words
+from epirun.readers.tables import asides, checks, labelling, words
 from epirun.readers.tables.frame import Column, Frame
 from epirun.readers.tables.layout import find_frame
 from epirun.readers.tables.page import Page
@@ -23,7 +23,7 @@ def read_vector(page: Page, selection: Selection) -> tuple[Table, Frame]:
             f"Write\n    {selection.line(transpose=None, per_capita=None)}",
         )
     frame = find_frame(page, selection, is_matrix=False)
-    labelled.skip_metadata(frame)
+    asides.skip_metadata(frame)
     is_row = frame.height == 1 and not _is_one_labelled_value(frame)
     return (_along_row(frame) if is_row else _down_column(frame)), frame
 
@@ -54,11 +54,11 @@ def _along_row(frame: Frame) -> Table:
     headings, cells = [c.heading for c in frame.columns], [c.cells[0] for c in frame.columns]
     if not cells:
         raise Invalid("it has no numbers.", "Give a number for each type.")
-    labelled.check_numbers([cells], [])
+    checks.check_numbers([cells], [])
     is_labelled = frame.has_header and len(cells) > 1
     table = Table(cells, advice=_advice(frame, frame.columns))
     labels = headings if is_labelled else []
-    return labelled.with_labels(frame, table, labels, is_hint=frame.has_commented_header)
+    return labelling.with_labels(frame, table, labels, is_hint=frame.has_commented_header)
 
 
 def _is_remark(frame: Frame, column: Column) -> bool:
@@ -72,7 +72,7 @@ def _is_remark(frame: Frame, column: Column) -> bool:
 
 def _total_column(frame: Frame) -> int | None:
     numbers = [words.value(column.cells[0]) or 0.0 for column in frame.columns]
-    return labelled.total_among([column.heading for column in frame.columns], numbers)
+    return asides.total_among([column.heading for column in frame.columns], numbers)
 
 
 def _advice(frame: Frame, columns: list[Column]) -> str:
@@ -82,35 +82,38 @@ def _advice(frame: Frame, columns: list[Column]) -> str:
 
 
 def _down_column(frame: Frame) -> Table:
-    found = labelled.label_columns(frame)
+    found = labelling.label_columns(frame)
     labels, others = found[0] if found else _first_of_numbers(frame), found[1:]
     if labels:
-        labelled.skip_row_numbers(frame, labels)
+        asides.skip_row_numbers(frame, labels)
+        checks.check_row_labels(frame, labels)
     values = frame.chosen() or [_values(frame, labels, others)]
     if labels:
         _skip_years(frame, labels, values[0])
-        labelled.skip_total_rows(frame, labels, values)
-        labelled.check_row_labels(frame, labels)
+        asides.skip_total_rows(frame, labels, values)
     names = labels.cells if labels else []
     rows = list(zip(*(column.cells for column in values), strict=True))
-    labelled.check_numbers(rows, names)
+    checks.check_numbers(rows, names)
     frame.keep_only([labels, *values])
     if values[0].heading or frame.selection.column:
         kind = "the sum of the columns" if values[1:] else "in the column"
         frame.notes.append(f"The values are {kind} {listed(values)}.")
-    table = Table(
-        [
-            row[0] if len(row) == 1 else math.fsum(words.value(cell) or 0 for cell in row)
-            for row in rows
-        ],
-        other_labels=tuple(tuple(column.cells) for column in others),
-    )
+    numbers = [row[0] if len(row) == 1 else _sum(row) for row in rows]
+    table = Table(numbers, other_labels=tuple(tuple(column.cells) for column in others))
     if not labels:
         return table
     _doubt_split_thousands(frame, labels, values[0])
-    is_index = frame.has_empty_corner and not labels.heading and words.is_count(names)
-    is_index = is_index and is_number(names[0])
-    return labelled.with_labels(frame, table, names, heading=labels.heading, is_hint=is_index)
+    is_index = (
+        frame.has_empty_corner
+        and not labels.heading
+        and words.is_count(names)
+        and is_number(names[0])
+    )
+    return labelling.with_labels(frame, table, names, heading=labels.heading, is_hint=is_index)
+
+
+def _sum(cells: tuple[str, ...]) -> float:
+    return math.fsum(NON_NEGATIVE.read(cell, ()) for cell in cells)
 
 
 def _first_of_numbers(frame: Frame) -> Column | None:
@@ -136,7 +139,10 @@ def _values(frame: Frame, labels: Column | None, others: list[Column]) -> Column
         return next(c for c in reversed(frame.columns) if c is not labels or not frame.columns[1:])
     key = frame.selection.key
     meant = {folded(key), *(["population"] if key == "shares" else [])}
-    parts = [c for c in numeric if c is numeric[0] or not words.is_total(c.heading)]
+    # A population's total beside one of its parts is as likely to be meant as the part.
+    parts = [
+        c for c in numeric if c is numeric[0] or key == "shares" or not words.is_total(c.heading)
+    ]
     for found in (parts, [column for column in numeric if folded(column.heading) in meant]):
         if len(found) == 1:
             return found[0]
@@ -157,8 +163,7 @@ def _values(frame: Frame, labels: Column | None, others: list[Column]) -> Column
 
 def _skip_years(frame: Frame, labels: Column, values: Column) -> None:
     """A line such as 'Year, 2020' has the shape of a type with 2,020 people."""
-    for index in reversed(range(frame.height if frame.height > 1 else 0)):
-        label = labels.cells[index]
+    for index, label in reversed(list(enumerate(labels.cells))):
         if words.is_year(values.cells[index]) and frame.height > 1:
             found = words.words(label)
             is_source = found == ["source"] and are_ages(labels.cells[:index])
