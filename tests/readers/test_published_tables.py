@@ -363,6 +363,27 @@ def test_a_matrix_per_capita(people):
     assert "It is per capita" in account
 
 
+def test_matrices_by_setting_and_a_users_own_parameter():
+    per_capita = write((np.array(CONTACTS) / SIZES).tolist())
+    given = {
+        "settings": {
+            "home": {"file": per_capita, "per_capita": True},
+            "school": file(LABELLED, "school.csv"),
+        },
+        "shares": file("age,n\n0,500\n10,1500\n20,8000\n65,3000", "people.csv"),
+        "gamma": file("age,sd,gamma\n65,0.1,3\n0,0.1,1\n20,0.1,2", "rates.csv"),
+        "initial": {"I": 1},
+    }
+    transitions = {
+        "infection": {"from": "S", "to": "I", "rate": "S * contact(I) / n"},
+        "recovery": {"from": "I", "to": "R", "rate": "gamma * I"},
+    }
+    study = config("compartments", parameters=given, compartments=[*"SIR"], transitions=transitions)
+    found = read_experiment(study).cells[0].parameters
+    assert (list(found.types), found.shares, found.gamma) == (AGES, SIZES, (1, 2, 3))
+    np.testing.assert_allclose(found.contact_matrix(), 2 * np.array(CONTACTS))
+
+
 def test_a_made_up_symmetric_matrix_is_meant():
     assert read(contacts=[[2, 1], [1, 2]], shares=[30, 70])[0].contacts == ((2, 1), (1, 2))
 

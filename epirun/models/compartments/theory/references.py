@@ -1,0 +1,35 @@
+"""From a value in the limit and the same at this n, to the references of a statistic."""
+
+import math
+from dataclasses import replace
+
+from epirun.models.common import onset
+from epirun.models.predictions import Reference, Statistic, TooSmall
+
+_FAR = 0.1
+"""How far a value at this n may be from its limit, as a share, for the cell to test the limit."""
+
+
+def limit_reference(
+    source: str, n: int, limit: float, at_n: float | None, untested: str
+) -> Reference:
+    """Whole people, imports or an n - 1 move the value by a known amount, which fits remove."""
+    gap = 0.0 if at_n is None else at_n - limit
+    if abs(gap) > _FAR * abs(limit) + 1e-9:
+        far = TooSmall("at this n, the start or a rate is far from its limit", 10.0 * n)
+        untested = onset.latest(untested) or far
+    return Reference("limit", source, limit, untested, rounding=0.0 if untested else gap)
+
+
+def missing(source: str, reason: str) -> list[Reference]:
+    return [Reference("limit", source, None, reason)]
+
+
+def with_spreads(mean: Statistic, variance: Statistic, *, is_steady: bool) -> list[Statistic]:
+    """Say how much one run adds to each estimate. ``is_steady``: there are no rare outcomes."""
+    tested = [each.value for each in variance.references if each.value and not each.untested]
+    if not (tested or is_steady):
+        return [mean, variance]
+    value = tested[-1] if tested else 0.0
+    own = math.sqrt(value * variance.divisor) / mean.divisor
+    return [replace(mean, spread=own), replace(variance, spread=math.sqrt(2) * value)]
