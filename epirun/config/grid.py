@@ -10,7 +10,7 @@ from typing import Any
 from epirun.config.keys import MOST_CELLS, MOST_ROWS, Config, is_range, range_points
 from epirun.errors import ConfigWarning, Invalid, KeyPath
 from epirun.fields.numbers import exact_number
-from epirun.fields.reader import MAPPING, inline, shown
+from epirun.fields.reader import MAPPING, Sheet, inline, shown
 from epirun.models.cell import Cell, Label, describe
 from epirun.models.model import Model, Options
 from epirun.models.parameters import Parameters
@@ -34,6 +34,8 @@ def with_value(raw: Any, path: Sequence[str], value: Any) -> Any:
     """A copy of nested mappings with one entry set."""
     if not path:
         return value
+    if isinstance(raw, Sheet):
+        return raw.changed(path, value)
     if raw is not None and not isinstance(raw, dict):
         raise Invalid(
             f"'{path[0]}' cannot be set inside {shown(raw)}.",
@@ -70,7 +72,7 @@ def read_cells(
         raw = _changed(config.parameters or {}, changes)
         try:
             parameters = model.parameters.parse(raw)
-            own_doubts = [*parameters.doubts(), *model.check(parameters, options)]
+            own_doubts = [*parameters.doubts_about(raw), *model.check(parameters, options)]
             seconds = model.seconds_per_replicate(parameters, options) if to_simulate else 0.0
         except Invalid as invalid:
             where = describe(named | {change.key: inline(change.value) for change in point})

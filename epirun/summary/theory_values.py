@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from epirun.config.experiment import Experiment
+from epirun.config.files import account_lines
 from epirun.config.read import ConfigSource, PluginFiles, read_experiment
 from epirun.models.cell import Cell
 from epirun.models.predictions import Reference, Statistic, Variable
@@ -49,7 +50,8 @@ def theory_text(
         experiment.model.equations(cell.parameters) for cell in experiment.cells
     )
     lines = [f"{text}\n" for text in equations if text] + lines
-    return "\n".join([*lines, "", "* Given a major outbreak.", *notes.lines()])
+    lines += ["", "* Given a major outbreak.", *notes.lines()]
+    return "\n".join([*lines, *account_lines(experiment.inputs)])
 
 
 def _values(experiment: Experiment) -> Iterator[tuple[Cell, Statistic, Reference]]:

@@ -8,7 +8,6 @@ import numpy as np
 from epirun.english import listed
 from epirun.errors import Invalid
 from epirun.fields.formula import parse
-from epirun.models.common.contact_matrix import transposition_doubts
 from epirun.models.compartments.chain import Chain
 from epirun.models.compartments.faults import bad_rate
 from epirun.models.compartments.infected import uncounted_catches
@@ -28,7 +27,7 @@ def check_first_rates(chain: Chain) -> None:
 
 def doubts_of(chain: Chain, end: float) -> Iterator[Invalid]:
     yield from _unused(chain.model)
-    yield from _of_matrices(chain.model)
+    yield from _of_mixing(chain.model)
     yield from _of_rates(chain.model)
     yield from _of_start(chain)
     if end == math.inf and (name := importing_transition(chain)):
@@ -45,7 +44,7 @@ def _unused(model: CompartmentParameters) -> Iterator[Invalid]:
             yield Invalid("no rate uses this parameter.", fix, (name,))
 
 
-def _of_matrices(model: CompartmentParameters) -> Iterator[Invalid]:
+def _of_mixing(model: CompartmentParameters) -> Iterator[Invalid]:
     calls = {call.function for call in rate_calls(model.transitions)}
     if (model.contacts or model.settings) and "contact" not in calls:
         fix = "Write contact(I) in place of I in the rate of infection."
@@ -53,10 +52,6 @@ def _of_matrices(model: CompartmentParameters) -> Iterator[Invalid]:
     elif len(model.types) > 1 and calls.isdisjoint(["contact", "total"]):
         fix = "I is a type's own count. For mixing, write contact(I) or total(I)."
         yield Invalid("the types never meet.", fix, ("transitions",))
-    yield from transposition_doubts(model.contacts, model.proportions)
-    for name, contacts in (model.settings or {}).items():
-        for each in transposition_doubts(contacts, model.proportions):
-            yield Invalid(each.cause, each.fix, ("settings", name))
 
 
 def _of_rates(model: CompartmentParameters) -> Iterator[Invalid]:
@@ -78,10 +73,10 @@ def _of_rates(model: CompartmentParameters) -> Iterator[Invalid]:
             )
     if model.infected and not model.is_infected_given:
         for name in uncounted_catches(model.compartments, model.transitions, model.carriers):
-            targets = model.transitions[name].targets
+            more = [*model.infected, *model.transitions[name].targets]
             yield Invalid(
                 "cases cause it, but it is not counted in final_size, as it leads to no more.",
-                f"If it is an infection, write 'infected: [{listed([*model.infected, *targets])}]'. "
+                f"If it is an infection, write 'infected: [{listed(more)}]'. "
                 f"If not, write 'infected: [{listed(model.infected)}]'.",
                 ("transitions", name),
             )

@@ -14,6 +14,7 @@ from epirun.fields.formula import parse
 from epirun.fields.numbers import NON_NEGATIVE, POSITIVE, REAL, exact_number, is_number, real, whole
 from epirun.fields.reader import MAPPING, Reader, Types, inline, list_of, one_or_more
 from epirun.fields.section import nested
+from epirun.models.common.contact_matrix import transposition_doubts
 from epirun.models.common.population import Population
 from epirun.models.compartments.infected import infected_compartments
 from epirun.models.compartments.names import check_names, names_in
@@ -57,7 +58,7 @@ class CompartmentParameters(Population):
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Annotated[float | tuple[float, ...], _VALUE]] = Field(init=False)
     top_level = ("compartments", "transitions", "infected", "peak", "outside")
-    matrix_keys = ("contacts",)
+    matrix_keys = ("contacts", "settings.*")
 
     n: Annotated[int, POPULATION] = 0
     """The number of people at the start. Default: the sum of shares, if they are head counts,
@@ -99,18 +100,6 @@ class CompartmentParameters(Population):
                 hint = f"No rate uses it. {suggestion(key, cls.model_fields)}"
                 raise Invalid(f"unknown key '{key}'.", hint, (key,))
         return {key: value for key, value in given.items() if value is not None}
-
-    @classmethod
-    def _type_names(cls, given: dict[str, Any]) -> Types:
-        settings = given.get("settings")
-        if "contacts" in given or not (isinstance(settings, dict) and settings):
-            return super()._type_names(given)
-        name, first = next(iter(settings.items()))
-        try:
-            return super()._type_names(given | {"contacts": first})
-        except Invalid as invalid:
-            at = ("settings", name) if invalid.at[:1] == ("contacts",) else invalid.at
-            raise Invalid(invalid.cause, invalid.fix, at) from None
 
     def resolved(self) -> Self:
         self.one_of("contacts", "settings")
@@ -211,3 +200,9 @@ class CompartmentParameters(Population):
     @property
     def is_infected_given(self) -> bool:
         return not self._found_infected
+
+    def doubts(self) -> list[Invalid]:
+        found = transposition_doubts(self.contacts, self.proportions)
+        for name, contacts in (self.settings or {}).items():
+            found += transposition_doubts(contacts, self.proportions, ("settings", name))
+        return found

@@ -1,0 +1,152 @@
+"""Tell a table's header and body from the titles above it and the notes below."""
+
+from collections.abc import Sequence
+
+from epirun.fields.ages import are_ages, band
+from epirun.fields.numbers import is_number
+from epirun.readers.tables import headers, words
+from epirun.readers.tables.captions import span_of_numbers
+from epirun.readers.tables.frame import Column, Frame
+from epirun.readers.tables.page import Page, Row
+from epirun.readers.tables.selection import Selection
+
+
+def find_frame(page: Page, selection: Selection, *, is_matrix: bool) -> Frame:
+    first, last = span_of_numbers(page.rows)
+    rows = _without_margin(page.rows, page.rows[first : last + 1])
+    top, *rest = (row.cells for row in rows[first : last + 1])
+    if rest and _is_header(top, rest, rows[first - 1].cells if first else [], selection, is_matrix):
+        body, first, above = _Body(rest, is_matrix), first + 1, first
+    else:
+        body = _Body([top, *rest], is_matrix)
+        first, above = _upwards(rows, first, body)
+    header = rows[above].cells if above >= 0 else []
+    while last + 1 < len(rows) and body.has_lost_its_numbers(rows[last + 1].cells, header):
+        last += 1
+
+    unused = [*rows[:first], *rows[last + 1 :], *page.comments]
+    leading = [comment for comment in page.comments if comment.line < rows[first].line]
+    is_commented = not header and bool(leading) and body.is_labelled_by(leading[-1].cells)
+    has_empty_corner = header[:1] == [""]
+    if is_commented or header:
+        unused.remove(heading := leading[-1] if is_commented else rows[above])
+        header = body.aligned(heading.cells)
+    columns = _columns(header, rows[first : last + 1])
+    skipped = list(map(str, sorted(unused)))
+    frame = Frame(columns, selection, is_commented, has_empty_corner, skipped)
+    frame.keep_where()
+    return frame
+
+
+def _without_margin(rows: Sequence[Row], body: Sequence[Row]) -> list[Row]:
+    """A table in a spreadsheet often stands further right than its title."""
+    margin = min(next(index for index, cell in enumerate(row.cells) if cell) for row in body)
+    return [row if any(row.cells[:margin]) else Row(row.line, row.cells[margin:]) for row in rows]
+
+
+def _is_header(
+    top: list[str], rest: list[list[str]], above: list[str], selection: Selection, is_matrix: bool
+) -> bool:
+    if headers.reads_as_header(top, rest, selection):
+        return True
+    is_headed = len(above) > 1 and _Body([top, *rest], is_matrix).is_headed_by(above)
+    if is_headed and (_is_surely_header(above) or not (is_matrix or _is_dated_title(above))):
+        return False
+    return headers.may_be_header(top, rest, is_matrix=is_matrix)
+
+
+def _columns(header: list[str], rows: Sequence[Row]) -> list[Column]:
+    def cell(cells: list[str], index: int) -> str:
+        return cells[index] if index < len(cells) else ""
+
+    found = [
+        (cell(header, index), [cell(row.cells, index) for row in rows])
+        for index in range(max(len(header), *(len(row.cells) for row in rows)))
+    ]
+    used = [(heading, cells) for heading, cells in found if heading or any(cells)]
+    return [Column(position, *column) for position, column in enumerate(used, 1)]
+
+
+class _Body:
+    """The rows that are known to be data, by which their neighbours are judged."""
+
+    def __init__(self, rows: list[list[str]], is_matrix: bool) -> None:
+        self._rows, self._is_matrix = rows, is_matrix
+        self._width = max(map(len, rows))
+        self._labels = [row[0] for row in rows if not words.may_be_total(row[0])]
+        places = {index for row in rows for index, cell in enumerate(row) if is_number(cell)}
+        self._numeric = sorted(places) or [0]
+        is_one_row = len(rows) == 1 and self._numeric[0] == 0
+        self.is_list = self._numeric[-1] == 1 and not (is_matrix or is_one_row)
+        """Whether each row is a label and one value."""
+
+    def aligned(self, header: list[str]) -> list[str]:
+        """R leaves out the corner, so that the header starts over the second column."""
+        is_numbered = self._labels == [str(number + 1) for number in range(len(self._labels))]
+        is_labelled = is_numbered or (header[0] in self._labels and self._numeric[0] > 0)
+        is_short = len(header) == self._numeric[-1] or (
+            is_labelled and len(header) == self._width - 1 == min(map(len, self._rows)) - 1
+        )
+        return ["", *header] if header[0] and is_short else header
+
+    def is_headed_by(self, cells: list[str]) -> bool:
+        if len(cells) == 1:
+            return self._width == 1 or self.is_list
+        if len(cells) > self._width:
+            # A column of remarks can be empty under its heading.
+            return self._numeric[0] > 0 or (len(cells) == self._width + 1 and self._width > 1)
+        is_numbered = words.is_count(self._labels) and self._labels != ["0"]
+        is_labelled = len(self._rows) < len(self._numeric) if self._is_matrix else is_numbered
+        may_lack_corner = is_labelled or self._numeric[0] > 0
+        return len(cells) > self._numeric[-1] - may_lack_corner
+
+    def is_labelled_by(self, comment: list[str]) -> bool:
+        lacks_corner = self._numeric[0] > 0
+        return self._numeric[-1] - lacks_corner < len(comment) <= self._width
+
+    def has_lost_its_numbers(self, cells: list[str], header: list[str]) -> bool:
+        """Whether a row of text is one of the table's, so that it must be refused, not skipped."""
+        is_prose = self._width == 1 < len(cells)
+        heads_ages = len(cells) > 1 and are_ages(cells[:2]) and self._numeric[0] < 2
+        if is_prose or heads_ages or words.heads_labels(cells[0]):
+            return False
+        if self._numeric[0] > 1 and len(cells) > 1 and cells[0] in filter(None, self._labels):
+            return True
+        values = [cells[index] for index in self._numeric if index < len(cells) and cells[index]]
+        is_spoilt = all(map(words.is_spoilt, values)) and not all(map(is_number, values))
+        if values and is_spoilt and not (len(values) > 1 and are_ages(values)):
+            return True
+        is_age = bool(band(cells[0])) and are_ages(self._labels) and self._numeric[-1] > 0
+        is_age = is_age and (self.is_list or len(values) < len(self._numeric) or len(values) == 1)
+        return is_age or (bool(cells[0]) and cells[0] in header[1:])
+
+
+def _upwards(rows: Sequence[Row], first: int, body: _Body) -> tuple[int, int]:
+    """The first row of the body, and the header's row or -1."""
+    for index in reversed(range(first)):
+        cells = rows[index].cells
+        higher = rows[index - 1].cells if index else []
+        is_under_header = len(higher) > 1 and body.is_headed_by(higher)
+        is_entry = body.is_list and is_under_header and _is_entry_under(higher, cells)
+        if is_entry or body.has_lost_its_numbers(cells, higher):
+            first = index
+        elif body.is_headed_by(cells):
+            return first, -1 if _is_dated_title(cells) and not body.is_list else index
+        elif not (is_under_header and _is_surely_header(higher)):
+            break
+    return first, -1
+
+
+def _is_dated_title(cells: list[str]) -> bool:
+    is_short = len(cells) <= 3 and bool(cells[0]) and not words.heads_anything(cells[0])
+    return is_short and any(map(words.is_year, cells))
+
+
+def _is_surely_header(cells: list[str]) -> bool:
+    return not cells[0] or words.heads_labels(cells[0]) or are_ages(cells[1:])
+
+
+def _is_entry_under(header: list[str], cells: list[str]) -> bool:
+    if not cells[0] or words.heads_anything(cells[0]) or any(map(is_number, header + cells)):
+        return False
+    return len(cells) == 1 or _is_surely_header(header) or words.heads_anything(header[0])
