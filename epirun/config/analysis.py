@@ -2,6 +2,7 @@
 
 from typing import Annotated, Any
 
+from epirun.fields.definitions import DEFINITIONS
 from epirun.fields.formula import FORMULA
 from epirun.fields.numbers import POSITIVE
 from epirun.fields.reader import FLAG, TEXT, Reader, Types, choice, list_of, one_or_more
@@ -38,9 +39,11 @@ def _read_figure(raw: Any, types: Types) -> FigureRequest:
 
 class Claim(Section):
     statistic: Annotated[str, TEXT]
-    """Its name in the summary, such as var(final_size). The value is in the summary's scale."""
+    """Such as p_major or var(final_size)/n | major. With no scale, it has the summary's."""
     value: Annotated[str, FORMULA]
-    """A number, or arithmetic on the parameters."""
+    """A number, or a formula in the parameters."""
+    where: Annotated[dict[str, Any] | None, DEFINITIONS] = None
+    """Named values, in order. Each is a formula, or {solves: EQUATION, between: [LOW, HIGH]}."""
     label: Annotated[str, TEXT] = "claim"
     """What the summary calls it."""
     given: Annotated[str | None, _GIVEN] = None

@@ -1,24 +1,34 @@
 """Find what is wrong with the analysis keys before any work is done."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from epirun.config.analysis import FIGURES, Analysis
-from epirun.config.claims import cell_theory, major_threshold
+from epirun.config.analysis import FIGURES, Analysis, Claim, Request
+from epirun.config.claims import cell_theory, major_threshold, vocabulary
 from epirun.config.experiment import Experiment
 from epirun.config.keys import RUN_NAME
-from epirun.errors import Invalid
+from epirun.config.thresholds import doubt_about
+from epirun.errors import ConfigWarning, Invalid, KeyPath
 from epirun.fields.reader import choice
+from epirun.models.predictions import Threshold
+from epirun.models.statistic_names import Vocabulary
 
 _CELLS_CHECKED = 50
 
 
-def check_analysis(experiment: Experiment) -> None:
+def check_analysis(
+    experiment: Experiment, describe: Callable[[Invalid], str] = str, *, any_size: bool = False
+) -> None:
+    """``describe`` words a doubt. With ``any_size``, the cells stand for larger ones too."""
     _check_figures(experiment)
-    for index, alone in _one_at_a_time(experiment.analysis):
-        if invalid := _why_it_suits_no_cell(replace(experiment, analysis=alone)):
-            at = tuple(index if part == 0 else part for part in invalid.at)
-            raise Invalid(invalid.cause, invalid.fix, at)
+    for at, analysis in _one_at_a_time(experiment.analysis):
+        try:
+            doubt = _check_request(replace(experiment, analysis=analysis), any_size)
+        except Invalid as invalid:
+            raise Invalid(invalid.cause, invalid.fix, (*at, *invalid.at[len(at) :])) from None
+        if doubt:
+            warnings.warn(describe(doubt.under(*at)), ConfigWarning, stacklevel=4)
 
 
 def _check_figures(experiment: Experiment) -> None:
@@ -37,23 +47,38 @@ def _check_figures(experiment: Experiment) -> None:
         names.add(name)
 
 
-def _one_at_a_time(analysis: Analysis) -> Iterator[tuple[int, Analysis]]:
-    """Each request alone, with its place in its list."""
+def _one_at_a_time(analysis: Analysis) -> Iterator[tuple[KeyPath, Analysis]]:
+    """Each request alone, with its place in the config."""
     for key in ("claims", "statistics"):
         for index, one in enumerate(getattr(analysis, key)):
-            yield index, Analysis().model_copy(update={key: (one,)})
+            yield (key, index), Analysis().model_copy(update={key: (one,)})
     for key in ("precision", "major_above"):
         if one := getattr(analysis, key):
-            yield 0, Analysis().model_copy(update={key: one})
+            yield (key,), Analysis().model_copy(update={key: one})
 
 
-def _why_it_suits_no_cell(experiment: Experiment) -> Invalid | None:
-    errors = []
+def _check_request(experiment: Experiment, any_size: bool) -> Invalid | None:
+    """Raise an error if it suits no cell. Return a doubt if there is one in every cell."""
+    errors, doubt = [], None
     for cell in experiment.cells[:: max(1, len(experiment.cells) // _CELLS_CHECKED)]:
         try:
-            major_threshold(experiment, cell, cell_theory(experiment, cell, strict=True))
+            theory = cell_theory(experiment, cell, strict=True)
+            major_threshold(experiment, cell, theory)
         except Invalid as invalid:
             errors.append(invalid)
-        else:
+            continue
+        threshold = _threshold(experiment.analysis, vocabulary(experiment, cell, theory))
+        doubt = threshold and doubt_about(threshold, experiment, cell, may_grow=any_size)
+        if not doubt:
             return None
-    return errors[0]
+    if doubt:
+        return doubt
+    raise errors[0]
+
+
+def _threshold(alone: Analysis, names: Vocabulary) -> Threshold | None:
+    requests: list[Claim | Request | None] = [*alone.claims, *alone.statistics, alone.precision]
+    request = requests[0]
+    if request is None or request.statistic == "quantiles":
+        return None
+    return names.find(request.statistic, request.given).statistic.threshold

@@ -1,16 +1,17 @@
 """Add what the analysis keys ask for to a cell's theory: claims, and further statistics."""
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from epirun.config.analysis import Analysis, Claim, Request
 from epirun.config.experiment import Experiment
 from epirun.errors import Invalid, KeyPath
+from epirun.fields.definitions import with_definitions
 from epirun.fields.formula import evaluate
 from epirun.models.cell import Cell
+from epirun.models.named_values import parameter_values, theory_values
 from epirun.models.predictions import Reference, Statistic, Theory, TooSmall
-from epirun.models.statistic_names import find_statistic
+from epirun.models.statistic_names import Vocabulary
 
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
@@ -22,34 +23,34 @@ def cell_theory(experiment: Experiment, cell: Cell, *, strict: bool = False) -> 
     requests = list(_requests(experiment.analysis, columns))
     if not requests:
         return theory
-    statistics = {(each.name, each.given): each for each in theory.statistics}
-    values = formula_values(cell, theory)
+    statistics = {each.key: each for each in theory.statistics}
+    names = vocabulary(experiment, cell, theory)
     for at, request in requests:
-        text = request.statistic
-        power = re.fullmatch(r"\s*exponent\s*\((.*)\)\s*", text)
         try:
-            found = find_statistic(
-                power[1] if power else text, request.given, theory, columns, values
-            )
+            found, power = names.find(request.statistic, request.given)
         except Invalid as invalid:
             if strict:
                 raise invalid.under(*at, "statistic") from None
             continue
-        found = statistics.get((found.name, found.given), found)
+        found = statistics.get(found.key, found)
         added = []
         if isinstance(request, Claim):
             try:
-                added = [_claimed(request, None if power else found, theory, values)]
+                added = [_claimed(request, None if power else found, theory, names.values)]
             except Invalid as invalid:
                 if strict:
-                    raise invalid.under(*at, "value") from None
+                    raise invalid.under(*at) from None
                 added = [replace(_bare(request), untested=invalid.cause.removesuffix("."))]
-        if power:
-            found = replace(found, exponents=[*(found.exponents or ()), *added])
-        else:
-            found = replace(found, references=[*found.references, *added])
-        statistics[found.name, found.given] = replace(found, headline=True)
+        found = found.with_references(added, of_exponent=power)
+        statistics[found.key] = replace(found, headline=True)
     return replace(theory, statistics=list(statistics.values()))
+
+
+def vocabulary(experiment: Experiment, cell: Cell, theory: Theory) -> Vocabulary:
+    model, parameters = experiment.model, cell.parameters
+    columns, paths = model.columns(parameters, cell.options), model.path_columns(parameters)
+    values = formula_values(cell, theory)
+    return Vocabulary(theory.statistics, [*columns], [*paths], cell.options.times, values)
 
 
 def _requests(
@@ -74,12 +75,12 @@ def _bare(claim: Claim) -> Reference:
 
 
 def _claimed(
-    claim: Claim, statistic: Statistic | None, theory: Theory, values: dict[str, float]
+    claim: Claim, statistic: Statistic | None, theory: Theory, values: Mapping[str, float]
 ) -> Reference:
     """A claim about a limit is tested at the same sizes as the model's own limit would be."""
     if claim.exact and statistic is None:
-        raise Invalid("an exponent has no value at one n.", "Remove 'exact'.")
-    reference = replace(_bare(claim), value=evaluate(claim.value, values))
+        raise Invalid("an exponent has no value at one n.", "Remove 'exact'.", ("value",))
+    reference = replace(_bare(claim), value=_value(claim, values))
     if claim.exact:
         return reference
     own = statistic.limit if statistic else None
@@ -89,26 +90,19 @@ def _claimed(
     return replace(reference, untested=too_small, rounding=own.rounding)
 
 
+def _value(claim: Claim, values: Mapping[str, float]) -> float:
+    try:
+        values = with_definitions(claim.where or {}, values)
+    except Invalid as invalid:
+        raise invalid.under("where") from None
+    try:
+        return evaluate(claim.value, values)
+    except Invalid as invalid:
+        raise invalid.under("value") from None
+
+
 def formula_values(cell: Cell, theory: Theory) -> dict[str, float]:
-    """The names that a formula may use: scalar parameters, and the limits with plain names."""
-
-    def scalars(name: str, value: object) -> Iterator[tuple[str, float]]:
-        if isinstance(value, int | float):
-            yield name, value
-        elif isinstance(value, list) and value and all(entry == value[0] for entry in value):
-            yield from scalars(name, value[0])
-        elif isinstance(value, dict):
-            for key, entry in value.items():
-                yield from scalars(f"{name}.{key}" if name else key, entry)
-
-    limits = {
-        each.name: each.references[0]
-        for each in theory.statistics
-        if each.references and each.name.isidentifier()
-    }
-    predicted = {**limits, **theory.constants}
-    known = {name: limit.value for name, limit in predicted.items() if limit.value is not None}
-    return known | dict(scalars("", cell.plain))
+    return theory_values(theory) | parameter_values(cell.parameters)
 
 
 def major_threshold(experiment: Experiment, cell: Cell, theory: Theory) -> float | None:

@@ -57,7 +57,7 @@ def read_experiment(
             cells,
             config.analysis,
         )
-        check_analysis(experiment)
+        check_analysis(experiment, document.describe)
     except Invalid as invalid:
         raise document.error(invalid) from None
     return experiment

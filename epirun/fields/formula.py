@@ -78,14 +78,18 @@ _FIX = (
 # Python's keywords, such as lambda, are ordinary names here.
 _KEYWORD, _MARK = re.compile(rf"(?<!\w)({'|'.join(keyword.kwlist)})(?!\w)"), "_keyword_"
 _TYPOGRAPHY = str.maketrans({"^": "**", "\u2212": "-", "\u00d7": "*", "\u00b7": "*"})
+# A type may be called 65+ or 0-4, so an index is hidden from Python's parser, in hexadecimal.
+_INDEX, _INDEX_MARK = re.compile(r"(?<=[\w\]])\[([^\]]+\]*)\]"), "_index_"
 
 
 @lru_cache(maxsize=1024)
 def parse(text: str) -> Tree:
     if len(text) > _LONGEST:
         raise Invalid(f"the formula has over {_LONGEST} characters.", "Shorten it.")
-    source = str(exact_number(text)) if is_number(text) else text.translate(_TYPOGRAPHY)
+    source = str(exact_number(text)) if is_number(text) else text
     try:
+        source = _INDEX.sub(lambda index: f".{_INDEX_MARK}{index[1].encode().hex()}", source)
+        source = source.translate(_TYPOGRAPHY)
         with warnings.catch_warnings(action="ignore"):
             body = ast.parse(_KEYWORD.sub(rf"\1{_MARK}", source), mode="eval").body
         return _tree(body, text, 0)
@@ -116,12 +120,25 @@ def _tree(node: ast.expr, text: str, depth: int) -> Tree:
 
 
 def _name(node: ast.expr, text: str) -> str:
-    """A dotted name reaches inside a parameter."""
+    """A dotted name reaches inside a parameter, and an index picks a type."""
     if isinstance(node, ast.Name):
         return node.id.removesuffix(_MARK)
+    if isinstance(node, ast.Attribute) and node.attr.startswith(_INDEX_MARK):
+        index = bytes.fromhex(node.attr.removeprefix(_INDEX_MARK)).decode()
+        return indexed(_name(node.value, text), index)
     if isinstance(node, ast.Attribute):
         return f"{_name(node.value, text)}.{node.attr.removesuffix(_MARK)}"
     raise Invalid(f"{shown(text)} is more than arithmetic.", _FIX)
+
+
+def indexed(name: str, index: str) -> str:
+    """The one spelling of ``name[index]``. It has no spaces, and a second index joins the first."""
+    index = "".join(index.split())
+    return f"{name[:-1]},{index}]" if name.endswith("]") else f"{name}[{index}]"
+
+
+def names_in(text: str) -> set[str]:
+    return {part for part in parts(parse(text)) if isinstance(part, str)}
 
 
 def parts(tree: Tree) -> Iterator[Tree]:
@@ -158,20 +175,20 @@ def apply(function: str, *arguments: float) -> float:
         return math.nan
 
 
+def value_of(tree: Tree, known: Mapping[str, float]) -> float:
+    """NaN where there is no real value."""
+    if isinstance(tree, Call):
+        return apply(tree.function, *[value_of(each, known) for each in tree.arguments])
+    if not isinstance(tree, str):
+        return tree
+    if tree not in known:
+        raise Invalid(f"'{tree}' has no value here.", suggestion(tree, known))
+    return float(known[tree])
+
+
 def evaluate(text: str, values: Mapping[str, float]) -> float:
-    known = {**CONSTANTS, **values}
-
-    def value(tree: Tree) -> float:
-        if isinstance(tree, Call):
-            return apply(tree.function, *[value(each) for each in tree.arguments])
-        if not isinstance(tree, str):
-            return tree
-        if tree not in known:
-            raise Invalid(f"'{tree}' has no value here.", suggestion(tree, known))
-        return float(known[tree])
-
     check_calls(parse(text))
-    result = value(parse(text))
+    result = value_of(parse(text), {**CONSTANTS, **values})
     if not abs(result) < 1e100:
         raise Invalid(
             f"{shown(text)} has no finite value.",

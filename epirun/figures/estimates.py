@@ -134,7 +134,7 @@ def _fits_by_panel(view: RunView, request: FigureRequest, *, powers: bool) -> li
     for fit in fits:
         statistic = fit.last.statistic
         if statistic.name in names and (statistic.headline or statistic.name not in headlines):
-            groups[fit.description, statistic.name, statistic.given, _claimed(fit)].append(fit)
+            groups[fit.description, statistic.key, _claimed(fit)].append(fit)
     return list(groups.values())[: 16 if request.of else 12]
 
 

@@ -38,6 +38,10 @@ class Model(ABC, Generic[P]):
     theorems: Mapping[str, str]
     figures: Mapping[str, str] = {}
     """What each function of the model's module in ``figures/papers`` shows."""
+    shares: tuple[str, ...] = ()
+    """The columns that lie between 0 and 1."""
+    head_counts: tuple[str, ...] = ()
+    """The columns and paths, without any [TYPE], that lie between 0 and n."""
     has_time: bool = False
     parameters: type[P]
 

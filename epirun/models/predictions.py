@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Literal, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,6 +79,14 @@ class Reference:
         return self.kind in ("exact", "bound") or self.claims_every_n
 
 
+class Threshold(NamedTuple):
+    """That of an event which the user named."""
+
+    variable: str
+    level: float
+    written: str
+
+
 @dataclass(frozen=True)
 class Statistic:
     """The mean of one variable, or the covariance of two, divided by ``divisor``."""
@@ -107,15 +115,21 @@ class Statistic:
     """If not None, its power of n is fitted, and compared with these."""
     after_origin: float | None = None
     """For a point on an aligned path: how long after the theory's ``time_origin`` it comes."""
+    threshold: Threshold | None = None
+    is_exponent: bool = False
+    """Whether it stands for another statistic's power of n."""
+    is_over_claim: bool = False
+    """Whether it is divided by a claim that changes with n. Its scale then ends in "claim"."""
 
     @property
-    def is_exponent(self) -> bool:
-        return self.name.startswith("exponent(")
+    def key(self) -> tuple[str, Given, str]:
+        """What sets it apart from the other statistics of its cell."""
+        return self.name, self.given, self.scale
 
-    @property
-    def is_over_claim(self) -> bool:
-        """Whether it is divided by a claim that changes with n."""
-        return self.scale.endswith("claim")
+    def with_references(self, added: Sequence[Reference], *, of_exponent: bool) -> Self:
+        if of_exponent:
+            return replace(self, exponents=[*(self.exponents or ()), *added])
+        return replace(self, references=[*self.references, *added])
 
     @property
     def hangs_on_threshold(self) -> bool:

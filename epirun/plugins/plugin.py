@@ -25,9 +25,11 @@ from epirun.fields.reader import inline
 from epirun.fields.section import to_plain
 from epirun.models.cell import Cell, describe
 from epirun.models.model import Model, Options, Outcomes
+from epirun.models.named_values import parameter_values
 from epirun.models.parameters import Parameters
 from epirun.models.predictions import Theory
 from epirun.models.registry import NAMES, get_model
+from epirun.models.statistic_names import Vocabulary
 from epirun.plugins.fingerprints import fingerprint, first_fingerprints, package_digest
 from epirun.plugins.outcomes import KINDS, checked, kind_of, typed
 from epirun.plugins.signatures import Signature, keywords, parameters_class, signature_of
@@ -147,7 +149,7 @@ class Plugin(Model[Parameters]):
 
     def tried_on(self, cells: Sequence[Cell]) -> "Plugin":
         """Learn its columns from a few replicates, and its theory for every cell."""
-        first, module = cells[0], _module(self.facts.file, self._code or "")
+        first = cells[0]
         with _reported(self.facts.file, f"simulate failed in the cell {first.description}"):
             found = self._call(first.parameters, first.options, 3, np.random.default_rng(0))
         kinds = [
@@ -155,8 +157,13 @@ class Plugin(Model[Parameters]):
             for each in (found.final, found.paths)
         ]
         facts = replace(self.facts, columns=kinds[0], paths=kinds[1], values={})
-        tried = Plugin(facts, self._code, self._installed)
-        for cell in cells:
+        return Plugin(facts, self._code, self._installed).predicting(cells)
+
+    def predicting(self, cells: Sequence[Cell]) -> "Plugin":
+        """With its theory for these cells too."""
+        module, known = _module(self.facts.file, self._code or ""), self.facts.values
+        tried = Plugin(replace(self.facts, values=dict(known)), self._code, self._installed)
+        for cell in (each for each in cells if _cell_key(each.parameters) not in known):
             values = tried.facts.values[_cell_key(cell.parameters)] = {}
             for kind, function in (("limit", "theory"), ("exact", "exact")):
                 with _reported(
@@ -215,7 +222,9 @@ class Plugin(Model[Parameters]):
         facts = self.facts
         values = facts.values.get(_cell_key(parameters), {})
         rate = facts.rate if facts.has_rate or facts.rate != 1 else None
-        return theory_from(values, Path(facts.file).name, [*facts.columns], parameters.n, rate)
+        known = parameter_values(parameters)
+        names = Vocabulary((), [*facts.columns], [*facts.paths], options.times, known)
+        return theory_from(values, Path(facts.file).name, names, rate)
 
 
 def _cell_key(parameters: Parameters) -> str:

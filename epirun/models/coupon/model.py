@@ -25,6 +25,7 @@ class Coupon(Model[CouponParameters]):
     version = 2
     has_time = True
     parameters = CouponParameters
+    head_counts = ("final_size", "infected", "collected")
     column_help = {
         "final_size": "The number infected, with the first case.",
         "final_size[TYPE]": "The same for one type.",

@@ -26,6 +26,8 @@ class DynamicGraph(Model[DynamicGraphParameters]):
     version = 2
     has_time = True
     parameters = DynamicGraphParameters
+    shares = ("peak_prevalence", "peak_susceptible")
+    head_counts = ("final_size", *_STATES)
     column_help = {
         "final_size": "The number infected, with the first cases.",
         "final_size[TYPE]": "The same for one type.",

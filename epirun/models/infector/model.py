@@ -24,6 +24,7 @@ class Infector(Model[InfectorParameters]):
     version = 2
     has_time = True
     parameters = InfectorParameters
+    head_counts = ("final_size", "infections", "infected", "infected_by", "set_size")
     column_help = {
         "final_size": "The number infected, with the first cases.",
         "final_size[TYPE]": "The same for one type.",

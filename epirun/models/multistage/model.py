@@ -20,6 +20,7 @@ class Multistage(Model[MultistageParameters]):
     version = 2
     has_time = True
     parameters = MultistageParameters
+    head_counts = ("final_size", "reached", "susceptible", "infectious", "removed")
     column_help = {
         "final_size": "The number infected, with the first cases.",
         "reached[K]": "The number who are ever in stage K.",

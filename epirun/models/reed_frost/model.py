@@ -20,6 +20,7 @@ class ReedFrost(Model[ReedFrostParameters]):
     )
     version = 1
     parameters = ReedFrostParameters
+    head_counts = ("final_size", "susceptibles")
     column_help = {
         "final_size": "The number infected, without the first cases.",
         "final_size[TYPE]": "The same for one type.",

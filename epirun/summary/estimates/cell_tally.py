@@ -7,13 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from epirun.config.claims import formula_values, major_threshold
+from epirun.config.claims import major_threshold, vocabulary
 from epirun.config.experiment import Experiment
 from epirun.english import rounded_up
 from epirun.errors import Invalid
 from epirun.models.cell import Cell
 from epirun.models.predictions import Columns, Statistic, Theory, TooSmall, Variable
-from epirun.models.statistic_names import find_statistic
 from epirun.store.load import Run
 from epirun.summary.estimates.cell_predictions import classifier, predictions
 from epirun.summary.estimates.estimate import FEWEST_REPLICATES, estimate
@@ -108,11 +107,12 @@ class CellTally:
         """The factor by which the replicates must grow to reach the precision that was asked."""
         target = self.experiment.analysis.precision
         assert target is not None
-        columns = list(self.experiment.model.columns(self.cell.parameters, self.cell.options))
-        values = formula_values(self.cell, self.theory)
+        names = vocabulary(self.experiment, self.cell, self.theory)
         try:
-            statistic = find_statistic(target.statistic, target.given, self.theory, columns, values)
+            statistic, is_exponent = names.find(target.statistic, target.given)
         except Invalid:
+            return np.inf
+        if is_exponent:
             return np.inf
         found = estimate(statistic, self.tally)
         if found.replicates < FEWEST_REPLICATES or found.value is None or not found.mcse:

@@ -95,7 +95,7 @@ def _sentence(found: Sequence[Finding], total: int) -> str:
     """Of the series or cells in which one claim ended alike."""
     worst = max(found, key=lambda each: each.distance.most)
     reference, statistic = worst.row.reference, worst.row.statistic
-    scale = statistic.scale.removesuffix("claim").strip()
+    scale = statistic.scale.removesuffix("claim" * statistic.is_over_claim).strip()
     name = f"{statistic.name}/{bracketed(scale)}" if scale else statistic.name
     claim, is_ratio = f"'{reference.label[:60]}' for {name}", statistic.is_over_claim
     noun = "cells" if reference.is_binding else "series"

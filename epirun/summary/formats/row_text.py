@@ -12,15 +12,16 @@ from epirun.summary.verdicts.fits import Fit
 
 COMPARISON_HEADER = ("statistic", "estimate", "mcse", "theory", "kind", "z", "verdict")
 FIT_HEADER = ("statistic", "fitted", "theory")
+_ROUNDING = 1e-14
 
 
 def comparison_cells(row: Comparison) -> list[str]:
     """All but the verdict."""
     found, reference = row.estimate, row.reference
     numbers = [
-        _digits(found.value, found.mcse),
+        _estimate(found.value, found.mcse),
         _error(found.mcse),
-        _digits(reference.value, found.mcse),
+        _theory(row, found.mcse),
     ]
     label = statistic_label(row.statistic) + _claim_label(reference)
     return [label, *numbers, reference_label(reference), _z(row.test.z)]
@@ -32,7 +33,7 @@ def fit_cells(fit: Fit) -> list[str]:
     reference = fit.last.reference
     label = statistic_label(fit.last.statistic)
     label += " print" if reference.for_contrast == "print" else _claim_label(reference)
-    return [label, _digits(limit, error), _digits(reference.value, error)]
+    return [label, _estimate(limit, error), _theory(fit.last, error)]
 
 
 def _claim_label(reference: Reference) -> str:
@@ -103,12 +104,23 @@ def reference_label(reference: Reference) -> str:
     return {1: "<= ", 0: "", -1: ">= "}[reference.side] + name
 
 
+def _estimate(value: float | None, error: float | None) -> str:
+    """It is shown as 0 only if that is what it rounds to, two digits into its error."""
+    is_zero = value is not None and abs(value) < min((error or 0.0) / 200, 1e-4)
+    return "0" if is_zero else _digits(value, error)
+
+
+def _theory(row: Comparison, error: float | None) -> str:
+    """However large the estimate's error, only the model's own rounding is shown as 0."""
+    value, noise = row.reference.value, _ROUNDING * max(row.statistic.size or 1.0, 1.0)
+    is_zero = value is not None and abs(value) < noise and not row.reference.is_users
+    return "0" if is_zero else _digits(value, error)
+
+
 def _digits(value: float | None, error: float | None) -> str:
     """As many digits as the error supports, and at least three."""
     if value is None:
         return "-"
-    if error and abs(value) < min(error, 1e-4):
-        return "0"
     if not error or not 1e-4 <= abs(value) < 1e7:
         return f"{value:.4g}"
     finest = min(math.floor(math.log10(error)) - 1, math.floor(math.log10(abs(value))) - 2)

@@ -125,9 +125,9 @@ class Adviser:
             self._theories[row.cell, n] = theory_with_spreads(
                 result.experiment, _resized(row.cell, n)
             )
-        theory, key = self._theories[row.cell, n], (row.statistic.name, row.statistic.given)
-        statistic = next((s for s in theory.statistics if (s.name, s.given) == key), None)
-        if statistic is None or statistic.scale != row.statistic.scale:
+        theory = self._theories[row.cell, n]
+        statistic = next((s for s in theory.statistics if s.key == row.statistic.key), None)
+        if statistic is None:
             return 0.0
         p_major = _p_major(theory) or 1.0
         if statistic.spread is None and not statistic.is_proportion:

@@ -66,7 +66,9 @@ class Comparison:
         """Divided by a claim that changes with n, so that a true claim's limit is 1."""
         claimed = self.reference.value
         scale = f"{self.statistic.scale} claim".lstrip()
-        statistic = replace(self.statistic, scale=scale, size=None, is_proportion=False)
+        statistic = replace(
+            self.statistic, scale=scale, size=None, is_proportion=False, is_over_claim=True
+        )
         if not claimed:
             test = Test(untested=self.test.untested or "the claim is 0 there")
             reference = replace(self.reference, value=1.0, untested=test.untested)

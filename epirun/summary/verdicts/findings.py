@@ -39,7 +39,7 @@ def findings(
     by_claim = defaultdict(list)
     for each in (*_of_limits(fits, adviser), *_of_exact(comparisons, adviser, tolerance)):
         statistic, claim = each.row.statistic, each.row.reference
-        key = (statistic.name, statistic.given, claim.source, claim.formula, claim.is_binding)
+        key = (statistic.key, claim.source, claim.formula, claim.is_binding)
         by_claim[key].append(each)
     return list(by_claim.values())
 

@@ -27,9 +27,8 @@ def growth_fits(
 ) -> Iterator[Fit]:
     """One for each value claimed for the exponent."""
     last = points[-1].statistic
-    statistic = replace(
-        last, name=f"exponent({last.name})", scale="", size=None, headline=True, is_proportion=False
-    )
+    unscaled = replace(last, scale="", size=None, is_proportion=False)
+    statistic = replace(unscaled, name=f"exponent({last.name})", headline=True, is_exponent=True)
     tests = [Test(untested=_why_no_logarithm(row)) for row in points]
     usable = [row for row, test in zip(points, tests, strict=True) if not test.untested]
     positive = [row for row in points if (row.estimate.ci_low or 0) > 0 and row.estimate.mcse]

@@ -33,7 +33,7 @@ def fit_all(
     powers: dict[object, dict[Cell, Comparison]] = defaultdict(dict)
     for row in comparisons:
         statistic, reference = row.statistic, row.reference
-        key = (families[row.cell], statistic.name, statistic.given)
+        key = (families[row.cell], statistic.key)
         if statistic.exponents is not None:
             powers[key][row.cell] = row
         if _is_about_a_limit(row, theories[row.cell]):
