@@ -11,18 +11,21 @@ from epirun.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from epirun.config.catalogue import describe_models, init, schema
+    from epirun.dispatch.rounds.verify import verify
     from epirun.dispatch.run import simulate
     from epirun.figures.plot import plot
     from epirun.figures.report import report
     from epirun.store.load import load
     from epirun.summary.summarize import Summary, summarize
     from epirun.summary.theory_values import theory
+    from epirun.summary.verification import Verification
 
 __all__ = [
     "ConfigWarning",
     "InputError",
     "RunError",
     "Summary",
+    "Verification",
     "describe_models",
     "init",
     "load",
@@ -32,11 +35,13 @@ __all__ = [
     "simulate",
     "summarize",
     "theory",
+    "verify",
 ]
 
 # Imported on first use, so that `epirun --help` and the workers load only what they need.
 _HOMES = {
     "Summary": "epirun.summary.summarize",
+    "Verification": "epirun.summary.verification",
     "describe_models": "epirun.config.catalogue",
     "init": "epirun.config.catalogue",
     "load": "epirun.store.load",
@@ -46,6 +51,7 @@ _HOMES = {
     "simulate": "epirun.dispatch.run",
     "summarize": "epirun.summary.summarize",
     "theory": "epirun.summary.theory_values",
+    "verify": "epirun.dispatch.rounds.verify",
 }
 
 

@@ -31,6 +31,15 @@ _SET = click.option(
 _PLUGIN = click.option(
     "--plugin", "plugins", multiple=True, metavar="FILE", help="The Python file of your own model."
 )
+_OUT = click.option("--out", metavar="DIR", help="The run folder. Default: results/<name>.")
+_JOBS = click.option(
+    "--jobs", "-j", type=int, metavar="N", help="Worker processes. Default: every core."
+)
+_SEED = click.option("--seed", metavar="S", help="Use this seed in place of the config's.")
+_OVERWRITE = click.option(
+    "--overwrite", is_flag=True, help="Replace the run that the folder holds."
+)
+_QUIET = click.option("--quiet", "-q", is_flag=True, help="Show no progress.")
 
 
 class _Commands(click.Group):
@@ -95,23 +104,50 @@ def main() -> None:
     \b
     To start:
       epirun init reed_frost > study.yaml
-      epirun simulate study.yaml
-      epirun summarize results/study
+      epirun verify study.yaml
     """
     # Python's last search for garbage would add a third of a second to each command.
     atexit.register(gc.freeze)
 
 
 @main.command()
+@click.argument("config")
+@click.option("--within", metavar="X", help="The tolerance, such as 0.5% or 0.005. Default: 1%.")
+@click.option(
+    "--budget",
+    metavar="TIME",
+    help="The time for the whole run, earlier calls included, such as 10m. Default: 60s.",
+)
+@_OUT
+@_JOBS
+@_SEED
+@_SET
+@_OVERWRITE
+@_QUIET
+@_PLUGIN
+def verify(config: str, settings: Sequence[str], plugins: Sequence[str], **how: Any) -> None:
+    """Simulate until each claim is confirmed or refuted.
+
+    It chooses the sizes and the replicates itself. With no claims, it verifies the model's headline
+    limits. It exits with 0 if all are confirmed, 1 if one is refuted, and else 3.
+
+    CONFIG may also be a run of verify, to continue it, or with --out to reproduce it.
+    """
+    found = epirun.verify(config, overrides=_overrides(settings), plugin=plugins, **how)
+    click.echo(found.format())
+    sys.exit({"confirmed": 0, "refuted": 1, "undecided": 3}[found.verdict])
+
+
+@main.command()
 @click.argument("configs", metavar="CONFIG...", nargs=-1, required=True)
-@click.option("--out", metavar="DIR", help="The run folder. Default: results/<name>.")
-@click.option("--jobs", "-j", type=int, metavar="N", help="Worker processes. Default: every core.")
-@click.option("--seed", metavar="S", help="Use this seed in place of the config's.")
+@_OUT
+@_JOBS
+@_SEED
 @click.option("--replicates", metavar="R", help="Replicates for each cell, such as 1e5.")
 @_SET
 @click.option("--dry-run", is_flag=True, help="Check the config, and show its cells and cost.")
-@click.option("--overwrite", is_flag=True, help="Replace the run that the folder holds.")
-@click.option("--quiet", "-q", is_flag=True, help="Show no progress.")
+@_OVERWRITE
+@_QUIET
 @_PLUGIN
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
 @click.option("--shard", metavar="I/N", help="Do part I of N, beside jobs that do the rest.")
@@ -127,11 +163,10 @@ def simulate(
     **how: Any,
 ) -> None:
     """Run or continue an experiment, and print its folder."""
-    from epirun.dispatch.run import Runner
+    from epirun.dispatch.run import Runner, changes_from
     from epirun.store.locks import Shard
 
-    given = {"seed": seed, "replicates": replicates}
-    overrides = _overrides(settings) | {key: new for key, new in given.items() if new is not None}
+    overrides = changes_from(_overrides(settings), seed=seed, replicates=replicates)
     runner = Runner(shard=Shard.parse(shard), **how)
     for plan in runner.plan_all(configs, out, overrides, plugins):
         click.echo(plan.describe() if dry_run else runner.carry_out(plan))
@@ -168,7 +203,10 @@ def summarize(
     tolerance: float | None,
     statistics: Sequence[str],
 ) -> None:
-    """Compare every run under PATH with theory."""
+    """Compare every run under PATH with theory.
+
+    PATH may be a config. Its run under results/ is then tested against its present claims.
+    """
     summary = epirun.summarize(paths, tolerance=tolerance, statistics=statistics)
     click.echo(summary.format(form))
     if (check or strict) and not summary.passed:

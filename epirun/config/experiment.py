@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from epirun.config.analysis import Analysis
@@ -19,3 +20,5 @@ class Experiment:
     options: Options
     cells: Sequence[Cell]
     analysis: Analysis
+    file: Path | None = None
+    """The config, if it was read from a file."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from epirun.config.keys import MOST_CELLS, MOST_ROWS, Config, is_range, range_points
+from epirun.config.sizes import parse_at_any_size
 from epirun.errors import ConfigWarning, Invalid, KeyPath
 from epirun.fields.numbers import exact_number
 from epirun.fields.reader import MAPPING, inline, shown
@@ -47,7 +48,12 @@ def with_value(raw: Any, path: Sequence[str], value: Any) -> Any:
 
 
 def read_cells(
-    config: Config, model: Model[Any], document: Document, *, to_simulate: bool
+    config: Config,
+    model: Model[Any],
+    document: Document,
+    *,
+    to_simulate: bool,
+    any_size: bool = False,
 ) -> list[Cell]:
     axes = [_axis(key, raw) for key, raw in (config.grid or {}).items()]
     cases = _cases(config)
@@ -69,7 +75,8 @@ def read_cells(
         named: dict[str, Label] = {} if case is None else {"case": case}
         raw = _changed(config.parameters or {}, changes)
         try:
-            parameters = model.parameters.parse(raw)
+            kind = model.parameters
+            parameters = parse_at_any_size(kind, raw) if any_size else kind.parse(raw)
             seconds = model.seconds_per_replicate(parameters, options) if to_simulate else 0.0
         except Invalid as invalid:
             where = describe(named | {change.key: inline(change.value) for change in point})

@@ -20,7 +20,7 @@ from epirun.readers.text import read_text, user_path
 from epirun.readers.yaml_reader import MOST_DEPTH, Document, read_yaml, whole_characters
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
-PluginFiles = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
+PluginFiles = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | Plugin | None
 _WITH_PARAMETERS = ("parameters", "grid", "cases")
 
 
@@ -30,8 +30,12 @@ def read_experiment(
     plugins: PluginFiles = (),
     *,
     to_simulate: bool = False,
+    any_size: bool = False,
 ) -> Experiment:
-    """With ``to_simulate``, also refuse what is valid but out of the simulator's reach."""
+    """With ``to_simulate``, also refuse what is valid but out of the simulator's reach.
+
+    With ``any_size``, the config needs no n.
+    """
     document, folder = _open(source)
     try:
         _check_top_level(document.data)
@@ -46,7 +50,7 @@ def read_experiment(
         if config.times and not model.has_time:
             raise Invalid(f"{config.model} has no time, so no paths.", "Remove times.", ("times",))
         stem = config.model if isinstance(source, Mapping) else Path(source).stem
-        cells = read_cells(config, model, document, to_simulate=to_simulate)
+        cells = read_cells(config, model, document, to_simulate=to_simulate, any_size=any_size)
         experiment = Experiment(
             config.name or RUN_NAME.at("name", stem),
             config.model,
@@ -56,11 +60,22 @@ def read_experiment(
             Options(config.method, config.times),
             cells,
             config.analysis,
+            None if isinstance(source, Mapping) else user_path(source, "the config"),
         )
-        check_analysis(experiment, document.describe)
+        check_analysis(experiment, document.describe, any_size=any_size)
     except Invalid as invalid:
         raise document.error(invalid) from None
     return experiment
+
+
+def read_keys(file: Path) -> Config:
+    """The top level of a config alone, which needs neither its model nor its other files."""
+    document, _ = _open(file)
+    try:
+        _check_top_level(document.data)
+        return Config.parse(document.data)
+    except Invalid as invalid:
+        raise document.error(invalid) from None
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
@@ -123,6 +138,8 @@ def _check_top_level(data: object) -> None:
 def load_plugins(files: PluginFiles) -> list[Plugin]:
     if files is None:
         return []
+    if isinstance(files, Plugin):
+        return [files]
     is_many = isinstance(files, Iterable) and not isinstance(files, str | bytes)
     given = files if is_many else [files]
     return [from_file(user_path(file, "the plug-in")) for file in given]  # type: ignore[union-attr]

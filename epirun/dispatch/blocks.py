@@ -6,12 +6,15 @@ workers, on other cells, or on how many replicates were asked for.
 """
 
 import math
+import sys
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from epirun.engines.kernels import Budget
 from epirun.errors import RunError, is_for_lack_of_memory
 from epirun.models.cell import Cell
 from epirun.models.model import Model, Outcomes
@@ -28,6 +31,12 @@ class Block:
     replicates: range
     wanted: range
     seconds: float
+
+
+@dataclass(frozen=True)
+class TimedOutcomes(Outcomes):
+    seconds: float = 0.0
+    """What the whole block took. It is 0 if that is no guide to the next, as after compiling."""
 
 
 def schedule_for(seconds_per_replicate: float, values_per_replicate: int) -> Schedule:
@@ -47,11 +56,21 @@ def blocks_covering(
 ) -> Iterator[Block]:
     position = gap.start
     while position < gap.stop:
-        size = min(max(schedule.first, (1 << position.bit_length()) // 2), schedule.largest)
+        size = _size_at(schedule, position)
         start = position - position % size
         wanted = range(position, min(start + size, gap.stop))
         yield Block(cell, range(start, start + size), wanted, size * seconds_per_replicate)
         position = wanted.stop
+
+
+def whole_blocks(schedule: Schedule, replicates: int) -> int:
+    """The first number from this one on at which a block ends, so that no row is thrown away."""
+    size = _size_at(schedule, replicates - 1)
+    return -(-replicates // size) * size
+
+
+def _size_at(schedule: Schedule, position: int) -> int:
+    return min(max(schedule.first, (1 << position.bit_length()) // 2), schedule.largest)
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:
@@ -73,7 +92,7 @@ class Job:
         model = manifest.experiment.model
         return cls(model, manifest.seed, np.__version__, str(model.version))
 
-    def simulate(self, blocks: list[Block]) -> list[Outcomes]:
+    def simulate(self, blocks: list[Block]) -> list[TimedOutcomes]:
         same_numpy = np.__version__.split(".")[:2] == self.numpy_version.split(".")[:2]
         if not same_numpy or str(self.model.version) != self.model_version:
             raise RunError(
@@ -90,13 +109,20 @@ class Job:
                 raise MemoryError from error
             raise
 
-    def _rows(self, block: Block) -> Outcomes:
+    def _rows(self, block: Block) -> TimedOutcomes:
         cell, start = block.cell, block.replicates.start
         rng = generator(self.seed, *cell.stream_key, *divmod(start, 1 << 32))
+        loaded, started = _loaded(), time.perf_counter()
         outcomes = self.model.simulate(cell.parameters, cell.options, len(block.replicates), rng)
+        seconds = time.perf_counter() - started if _loaded() == loaded else 0.0
         keep = slice(block.wanted.start - start, block.wanted.stop - start)
         final, paths = (
             {name: values[keep].copy() for name, values in columns.items()}
             for columns in (outcomes.final, outcomes.paths)
         )
-        return Outcomes(final, paths)
+        return TimedOutcomes(final, paths, seconds)
+
+
+def _loaded() -> tuple[float, ...]:
+    """It changes whenever a module is imported, or a kernel is interpreted or compiled."""
+    return len(sys.modules), Budget.seconds, Budget.loads

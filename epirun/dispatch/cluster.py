@@ -12,20 +12,19 @@ from contextlib import contextmanager
 from typing import Any
 
 from epirun.dispatch.backlog import Backlog
-from epirun.dispatch.blocks import Block, Job
+from epirun.dispatch.blocks import Block, Job, TimedOutcomes
 from epirun.errors import InputError, RunError, is_for_lack_of_memory
-from epirun.models.model import Outcomes
 
 _CONNECT_SECONDS, _ANSWER_SECONDS, _PATIENCE_SECONDS, _LOOK_SECONDS = 10, 60, 60, 1.0
 
 
 def on_cluster(
     address: str, job: Job, backlog: Backlog[list[Block]], say: Callable[[str], None]
-) -> Generator[tuple[int, list[Outcomes]], None, None]:
+) -> Generator[tuple[int, list[TimedOutcomes]], None, None]:
     """Each task's number and outcomes, in the order in which they finish."""
     with _connected(address) as client:
         executor, census = client.get_executor(pure=False), _Census(client, address, say)
-        pending: dict[Future[list[Outcomes]], int] = {}
+        pending: dict[Future[list[TimedOutcomes]], int] = {}
         while pending or not backlog.is_all_sent:
             # Tasks are sent even with no worker there: an adaptive cluster starts one for them.
             for number, task in backlog.until_full(max(1, census.threads())):

@@ -1,5 +1,6 @@
 """What a config asks for, less what its folder already holds."""
 
+import os
 import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 
 from epirun.config.experiment import Experiment
+from epirun.config.sizes import with_sizes_of
 from epirun.dispatch.blocks import Block, blocks_covering, schedule_for
 from epirun.english import counted, duration
 from epirun.errors import InputError, RunError
@@ -19,6 +21,7 @@ from epirun.store.changes import (
     lost_outcomes,
     stream_conflicts,
 )
+from epirun.store.ledger import Ledger, Request
 from epirun.store.locks import Shard
 from epirun.store.manifest import FILE, Manifest, current_versions, is_run, read_manifest
 from epirun.store.parts import Part, missing
@@ -42,6 +45,12 @@ class Plan:
     work: Sequence[Work]
     sound: Sequence[Part]
     broken: Sequence[Path]
+    asked: Experiment
+    """As the config has it. The manifest may add the sizes that verify has chosen."""
+    request: Request | None = None
+    """If it is for verify."""
+    original: Manifest | None = None
+    """The run of verify that it reproduces."""
 
     def up_to(self, targets: Mapping[str, int], sound: Sequence[Part]) -> "Plan":
         """The plan that brings each cell to its number of replicates."""
@@ -125,22 +134,19 @@ def make_plan(
     overwrite: bool,
     verify: bool,
     is_shared: bool = False,
+    request: Request | None = None,
+    original: Manifest | None = None,
 ) -> Plan:
     """Reads the folder, and writes nothing. ``is_shared`` says that other shards are at work."""
     folders.check_usable(folder)
-    stored = None if overwrite else _stored_manifest(folder, experiment)
-    has_paths, model = bool(experiment.options.times), experiment.model
+    stored, asked = None if overwrite else _stored_manifest(folder, experiment), experiment
+    if stored and (request or stored.ledger):
+        experiment = with_sizes_of(stored.experiment, experiment)
+    if stored:
+        _refuse(folder, list(conflicts(stored, experiment)))
+    has_paths = bool(experiment.options.times)
     sound, broken = folders.finished_parts(folder, has_paths, verify=verify) if stored else ([], [])
-    work = [
-        Work(
-            cell,
-            [],
-            cell.seconds_per_replicate,
-            len(model.columns(cell.parameters, cell.options))
-            + len(cell.options.times) * len(model.path_columns(cell.parameters)),
-        )
-        for cell in experiment.cells
-    ]
+    work = work_of(experiment)
     schedules = {
         each.cell.id: schedule_for(each.seconds_per_replicate, each.values_per_replicate)
         for each in work
@@ -155,13 +161,70 @@ def make_plan(
             stored, experiment=experiment, schedules=schedules | dict(stored.schedules)
         )
     elif stored:
-        manifest = replace(manifest, seed=stored.seed)
-    targets = dict.fromkeys(schedules, experiment.replicates)
-    plan = Plan(folder, manifest, shard, work, sound, broken).up_to(targets, sound)
+        manifest = replace(manifest, seed=stored.seed, ledger=stored.ledger)
+    if original:
+        manifest = _copying(original, manifest, folder, has_rows=any(p.spans for p in sound))
+    manifest = replace(
+        manifest,
+        ledger=_ledger(manifest.ledger, request, asked, sound),
+        config_file=_way_to(asked.file, folder) or (manifest.config_file if request else ""),
+    )
+    plan = Plan(folder, manifest, shard, work, sound, broken, asked, request, original)
+    plan = plan.up_to(manifest.targets, sound)
     # A finished run stays good after an upgrade, but not after its author has edited the model.
-    if isinstance(model, Plugin) or (plan.replicates and not experiment.analysis.precision):
+    is_plugin = isinstance(experiment.model, Plugin)
+    if is_plugin or (plan.replicates and not experiment.analysis.precision):
         plan.check_streams()
     return plan
+
+
+def work_of(experiment: Experiment) -> list[Work]:
+    """With nothing yet to do."""
+    model = experiment.model
+    return [
+        Work(
+            cell,
+            [],
+            cell.seconds_per_replicate,
+            len(model.columns(cell.parameters, cell.options))
+            + len(cell.options.times) * len(model.path_columns(cell.parameters)),
+        )
+        for cell in experiment.cells
+    ]
+
+
+def _ledger(
+    stored: Ledger | None, request: Request | None, asked: Experiment, sound: Sequence[Part]
+) -> Ledger | None:
+    """Rows that simulate adds to a run of verify, or made before it, count as a round."""
+    if request:
+        return (stored or Ledger()).asked(request).reaching(folders.reached(sound))
+    if stored is None:
+        return None
+    if asked.analysis.precision:
+        raise InputError(
+            "'precision' cannot add to a run of verify.\n  Remove it, or choose another --out."
+        )
+    grown = stored.reaching({cell.id: asked.replicates for cell in asked.cells})
+    return grown.closing(grown.totals, 0.0)
+
+
+def _copying(original: Manifest, own: Manifest, folder: Path, *, has_rows: bool) -> Manifest:
+    """A copy that was cut short goes on. It may also have gone further than the original."""
+    assert original.ledger is not None
+    if not has_rows:
+        return replace(original, experiment=own.experiment, config_file="")
+    theirs = [each.totals for each in original.ledger.closed.rounds]
+    ours = [each.totals for each in own.ledger.rounds] if own.ledger else []
+    _refuse(folder, ["it has other rounds"] * (ours[: len(theirs)] != theirs))
+    return own
+
+
+def _way_to(file: Path | None, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix() if file else ""
+    except ValueError:  # They are on different drives.
+        return ""
 
 
 def _stored_manifest(folder: Path, experiment: Experiment) -> Manifest | None:
@@ -170,7 +233,6 @@ def _stored_manifest(folder: Path, experiment: Experiment) -> Manifest | None:
         _refuse(folder, [f"it has rows, but its {FILE} is gone or damaged"] * has_rows)
         return None
     stored = read_manifest(folder)
-    _refuse(folder, list(conflicts(stored, experiment)))
     new, old = experiment.model, stored.experiment.model
     if isinstance(new, Plugin) and isinstance(old, Plugin) and new.is_later_name_for(old):
         return replace(stored, versions={**stored.versions, "simulator": str(new.version)})

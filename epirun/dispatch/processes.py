@@ -15,10 +15,9 @@ from multiprocessing.connection import wait
 from typing import Any
 
 from epirun.dispatch.backlog import Backlog
-from epirun.dispatch.blocks import Block, Job
+from epirun.dispatch.blocks import Block, Job, TimedOutcomes
 from epirun.dispatch.streams import make_unfailing
 from epirun.errors import RunError, is_for_lack_of_memory
-from epirun.models.model import Outcomes
 
 _WATCH_SECONDS = 0.5
 _STOPS = [each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGHUP")]
@@ -26,7 +25,7 @@ _STOPS = [each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", 
 
 def on_processes(
     count: int, job: Job, backlog: Backlog[list[Block]]
-) -> Generator[tuple[int, list[Outcomes]], None, None]:
+) -> Generator[tuple[int, list[TimedOutcomes]], None, None]:
     """Each task's number and outcomes, in the order in which they finish."""
     from joblib import Parallel, delayed
 
@@ -108,7 +107,7 @@ def _watched(pool: Any) -> Iterator[None]:
         is_over.set()
 
 
-def _simulate(job: Job, number: int, task: list[Block]) -> tuple[int, list[Outcomes]]:
+def _simulate(job: Job, number: int, task: list[Block]) -> tuple[int, list[TimedOutcomes]]:
     outcomes = job.simulate(task)
     _freeze_imports(len(sys.modules))
     return number, outcomes

@@ -3,7 +3,7 @@
 import os
 import sys
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from epirun.config.experiment import Experiment
 from epirun.config.read import ConfigSource, PluginFiles, read_experiment
-from epirun.dispatch.blocks import Job
+from epirun.dispatch.blocks import Block, Job, TimedOutcomes
 from epirun.dispatch.plan import Plan, make_plan
 from epirun.dispatch.streams import Forgiving
 from epirun.dispatch.workers import Workers
@@ -69,13 +69,16 @@ def simulate(
     shard
         ``"I/N"``: do only the I-th of N parts, beside other jobs that do the rest.
     """
-    if not isinstance(overrides or {}, Mapping):
-        raise InputError(f"overrides is {overrides!r}.\n  Give a dict, such as {{'r0': 2}}.")
-    given = {"seed": seed, "replicates": replicates}
-    changes = {**(overrides or {}), **{key: new for key, new in given.items() if new is not None}}
+    changes = changes_from(overrides, seed=seed, replicates=replicates)
     runner = Runner(jobs, overwrite, quiet, scheduler, Shard.parse(shard))
     [plan] = runner.plan_all([config], out, changes, plugin)
     return runner.carry_out(plan)
+
+
+def changes_from(overrides: Mapping[str, Any] | None, **given: object) -> dict[str, Any]:
+    if not isinstance(overrides or {}, Mapping):
+        raise InputError(f"overrides is {overrides!r}.\n  Give a dict, such as {{'r0': 2}}.")
+    return {**(overrides or {}), **{key: new for key, new in given.items() if new is not None}}
 
 
 @dataclass(frozen=True)
@@ -120,44 +123,53 @@ class Runner:
         ]
 
     def carry_out(self, draft: Plan) -> Path:
-        folder, experiment, started = draft.folder, draft.manifest.experiment, time.monotonic()
-        replacement = Replacement(folder, self._say) if self.overwrite else None
+        started = time.monotonic()
+        with self.holding(draft) as (plan, replacement):
+            work = self._to_precision if draft.asked.analysis.precision else self.simulate
+            done = work(plan, replacement)
+        self.say(_outcome(plan, done, time.monotonic() - started))
+        return plan.folder
+
+    @contextmanager
+    def holding(self, draft: Plan) -> Iterator[tuple[Plan, Replacement | None]]:
+        """Lock the folder, and make it ready for writing."""
+        folder = draft.folder
+        replacement = Replacement(folder, self.say) if self.overwrite else None
         with ExitStack() as held:
             with locks.setting_up(folder):
                 is_shared = locks.join(folder, self.shard, held)
                 held.enter_context(_saying_what_is_kept(replacement))
                 # Planned again, as another run may have used the folder until now.
                 plan = make_plan(
-                    experiment,
+                    draft.asked,
                     folder,
                     self.shard,
                     overwrite=self.overwrite,
                     verify=True,
                     is_shared=is_shared,
+                    request=draft.request,
+                    original=draft.original,
                 )
                 if replacement:
                     held.callback(replacement.clear_away)
                 with folders.writing_to(folder):
                     self._prepare(plan, replacement, is_shared)
-            work = self._to_precision if experiment.analysis.precision else self._simulate
-            done = work(plan, replacement)
-        self._say(_outcome(plan, done, time.monotonic() - started))
-        return folder
+            yield plan, replacement
 
     def _prepare(self, plan: Plan, replacement: Replacement | None, is_shared: bool) -> None:
         if is_shared:
             # Other shards are writing, so only this shard's own leftovers may be touched.
             own = [path for path in plan.broken if path.stem.endswith(self.shard.suffix)]
-            folders.set_aside(own, self._say)
+            folders.set_aside(own, self.say)
             return
         folders.remove_leftovers(plan.folder)
         if replacement:
             replacement.begin(plan.manifest)
         else:
-            folders.set_aside(plan.broken, self._say)
+            folders.set_aside(plan.broken, self.say)
             folders.prepare(plan.folder, plan.manifest, plan.sound)
 
-    def _say(self, message: str) -> None:
+    def say(self, message: str) -> None:
         if not self.quiet:
             # Through tqdm, which moves its bar out of the way.
             tqdm.write(message, file=_messages())
@@ -173,24 +185,31 @@ class Runner:
             if not step.replicates:
                 return done
             step.check_streams()
-            done += self._simulate(step, replacement)
+            done += self.simulate(step, replacement)
 
     def _workers(self, plan: Plan) -> Workers:
         if self.scheduler or (self.jobs or 0) > 0:
-            return Workers(self.jobs or 1, self.scheduler, self._say)
+            return Workers(self.jobs or 1, self.scheduler, self.say)
         if plan.seconds < _WORTH_A_POOL_SECONDS:
             return Workers(1)
         from joblib import cpu_count
 
         return Workers(int(cpu_count()))
 
-    def _simulate(self, plan: Plan, replacement: Replacement | None) -> int:
+    def simulate(
+        self,
+        plan: Plan,
+        replacement: Replacement | None,
+        blocks: Iterable[Block] | None = None,
+        note: Callable[[Block, TimedOutcomes], None] = lambda block, outcomes: None,
+    ) -> int:
+        """Simulate and store the plan's blocks, or only these of them."""
         if not plan.replicates:
             return 0
         experiment = plan.manifest.experiment
         writer = Writer(plan.folder, experiment, self.shard, replacement)
         width = max(work.values_per_replicate for work in plan.work)
-        results = self._workers(plan).run(Job.of(plan.manifest), plan.blocks(), width)
+        results = self._workers(plan).run(Job.of(plan.manifest), blocks or plan.blocks(), width)
         # Progress is counted in expected cost, so that the time left is right when cells differ.
         bar = tqdm(
             desc=experiment.name,
@@ -206,6 +225,7 @@ class Runner:
         with bar, closing(results), writer:
             for block, outcomes in results:
                 writer.add(block.cell, block.wanted, outcomes)
+                note(block, outcomes)
                 bar.update(block.seconds * len(block.wanted) / len(block.replicates))
         return plan.replicates
 
@@ -244,6 +264,6 @@ def _outcome(plan: Plan, done: int, seconds: float) -> str:
     message = f"{experiment.name}: {work if done else 'nothing left to simulate'}"
     if plan.stored and plan.shard.of == 1:
         message += f"; {total:,} are stored"
-    if total > experiment.replicates * len(experiment.cells):
+    if total > sum(plan.manifest.targets.values()):
         message += ", more than were asked for"
     return f"{message} (seed {plan.manifest.seed})."

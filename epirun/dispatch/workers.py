@@ -5,10 +5,9 @@ from contextlib import closing
 from dataclasses import dataclass
 
 from epirun.dispatch.backlog import Backlog
-from epirun.dispatch.blocks import Block, Job
+from epirun.dispatch.blocks import Block, Job, TimedOutcomes
 from epirun.dispatch.cluster import on_cluster
 from epirun.dispatch.processes import on_processes
-from epirun.models.model import Outcomes
 from epirun.plugins.plugin import Plugin
 
 _TASK_SECONDS, _TASK_VALUES = 0.1, 1 << 18
@@ -23,7 +22,7 @@ class Workers:
 
     def run(
         self, job: Job, blocks: Iterable[Block], values_per_replicate: int
-    ) -> Generator[tuple[Block, Outcomes], None, None]:
+    ) -> Generator[tuple[Block, TimedOutcomes], None, None]:
         if self.count == 1 and not self.scheduler:
             for block in blocks:
                 yield block, job.simulate([block])[0]

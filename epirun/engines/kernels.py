@@ -28,6 +28,8 @@ _registered: set[Callable[..., Any]] = set()
 class Budget:
     seconds = 0.5
     """What this process may still spend on interpreting. Loading compiled code takes as long."""
+    loads = 0
+    """How many kernels it has compiled or loaded."""
 
 
 def helper(function: F) -> F:
@@ -76,6 +78,7 @@ class Kernel(Generic[P, R]):
                 for each in set(_HELPERS) - _registered:
                     register_jitable(**_OPTIONS, forceinline=True)(each)
                     _registered.add(each)
+                Budget.loads += 1
                 options = _OPTIONS | {"nogil": True}
                 self._dispatchers[signature] = compile_cached(self._function, signature, options)
             compiled: Callable[..., R] = self._dispatchers[signature].get_overload(signature)

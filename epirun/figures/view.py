@@ -18,7 +18,6 @@ from epirun.models.predictions import Columns, Given, Statistic, Theory
 from epirun.summary.formats.export import Table
 from epirun.summary.run_summary import RunSummary
 from epirun.summary.verdicts.comparisons import Comparison
-from epirun.summary.verdicts.series import family
 
 MOST_CELLS = 16
 _MOST_ROWS, _MOST_VALUES = 200_000, 4_000_000
@@ -120,7 +119,7 @@ def _joined(pieces: dict[int, Columns]) -> Columns:
 def _largest(items: Sequence[Any]) -> list[Any]:
     best: dict[str, Any] = {}
     for item in items:
-        key = family(item.cell)
+        key = item.cell.family
         if key not in best or item.cell.parameters.n > best[key].cell.parameters.n:
             best[key] = item
     return list(best.values())

@@ -44,6 +44,12 @@ class Cell:
         return "c" + _digest(identity).hex()[:12]
 
     @cached_property
+    def family(self) -> str:
+        """What it shares with the other cells of its series, which differ from it only in n."""
+        others = {key: value for key, value in self.plain.items() if key != "n"}
+        return json.dumps([others, self.labels.get("case")], sort_keys=True)
+
+    @cached_property
     def stream_key(self) -> tuple[int, ...]:
         """What sets this cell's random numbers apart from those of every other."""
         return tuple(np.frombuffer(_digest(self.plain)[:16], dtype="<u4").tolist())

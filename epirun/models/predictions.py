@@ -126,6 +126,11 @@ class Statistic:
         """What sets it apart from the other statistics of its cell."""
         return self.name, self.given, self.scale
 
+    @property
+    def own_scale(self) -> str:
+        """Without any claim by which it is divided."""
+        return self.scale.removesuffix("claim").strip() if self.is_over_claim else self.scale
+
     def with_references(self, added: Sequence[Reference], *, of_exponent: bool) -> Self:
         if of_exponent:
             return replace(self, exponents=[*(self.exponents or ()), *added])

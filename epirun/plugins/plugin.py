@@ -149,6 +149,8 @@ class Plugin(Model[Parameters]):
 
     def tried_on(self, cells: Sequence[Cell]) -> "Plugin":
         """Learn its columns from a few replicates, and its theory for every cell."""
+        if self._code is None:  # It is from a stored run, which must never lead to any code.
+            return self
         first = cells[0]
         with _reported(self.facts.file, f"simulate failed in the cell {first.description}"):
             found = self._call(first.parameters, first.options, 3, np.random.default_rng(0))
@@ -161,6 +163,8 @@ class Plugin(Model[Parameters]):
 
     def predicting(self, cells: Sequence[Cell]) -> "Plugin":
         """With its theory for these cells too."""
+        if self._code is None:
+            return self
         module, known = _module(self.facts.file, self._code or ""), self.facts.values
         tried = Plugin(replace(self.facts, values=dict(known)), self._code, self._installed)
         for cell in (each for each in cells if _cell_key(each.parameters) not in known):

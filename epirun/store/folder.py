@@ -74,6 +74,11 @@ def spans_by_cell(stored: Sequence[Part]) -> Mapping[str, list[Span]]:
     return spans
 
 
+def reached(stored: Sequence[Part]) -> dict[str, int]:
+    """By cell, the end of its last stored span."""
+    return {cell: max(span.stop for span in spans) for cell, spans in spans_by_cell(stored).items()}
+
+
 def set_aside(broken: Sequence[Path], say: Callable[[str], None]) -> None:
     """Out of every reader's way, but kept: most of a damaged file may still be good."""
     for path in broken:

@@ -19,6 +19,7 @@ from epirun.models.cell import Cell
 from epirun.models.model import Model, Options
 from epirun.models.registry import NAMES, get_model
 from epirun.plugins.plugin import Plugin
+from epirun.store.ledger import Ledger
 from epirun.version import __version__
 
 FORMAT = 1
@@ -40,6 +41,18 @@ class Manifest:
     schedules: Mapping[str, Schedule]
     """By cell. Stored, so that a better cost estimate in a later version changes no row."""
     versions: Mapping[str, str]
+    ledger: Ledger | None = None
+    """For a run of verify."""
+    config_file: str = ""
+    """The way from the run's folder to the config that last wrote to it, if that was a file."""
+
+    @property
+    def targets(self) -> dict[str, int]:
+        """The replicates that each cell should have."""
+        cells = (cell.id for cell in self.experiment.cells)
+        if self.ledger is None:
+            return dict.fromkeys(cells, self.experiment.replicates)
+        return dict.fromkeys(cells, 0) | self.ledger.totals
 
     def to_json(self) -> str:
         experiment, cells = self.experiment, self.experiment.cells
@@ -65,6 +78,10 @@ class Manifest:
         head = {_MARK: FORMAT, "seed": self.seed, "versions": self.versions, "config": config}
         if isinstance(experiment.model, Plugin):
             head["plugin"] = experiment.model.to_store()
+        if self.config_file:
+            head["config_file"] = self.config_file
+        if self.ledger:
+            head["verify"] = self.ledger.to_plain()
         # A line for each key and each cell reads well, and stays small.
         lines = [f"  {json.dumps(key)}: {_line(value)}," for key, value in head.items()]
         listing = ",\n".join(f"    {_line(entry)}" for entry in entries)
@@ -156,4 +173,6 @@ def _parsed(stored: dict[str, Any]) -> Manifest:
     for figure in analysis.figures:
         # It names a file, and the manifest may have come from anyone.
         RUN_NAME.read(figure.name or figure.kind, ())
-    return Manifest(experiment, seed, schedules, stored["versions"])
+    ledger = Ledger.parse(stored["verify"], schedules) if "verify" in stored else None
+    config_file = str(stored.get("config_file", ""))
+    return Manifest(experiment, seed, schedules, stored["versions"], ledger, config_file)

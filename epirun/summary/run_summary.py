@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from epirun.english import listed, population
+from epirun.models.cell import Cell
 from epirun.store.load import Run
 from epirun.summary.estimates.cell_tally import CellTally
-from epirun.summary.verdicts.advice import Adviser
+from epirun.summary.verdicts.advice import Adviser, AdviserOnRounds
 from epirun.summary.verdicts.comparisons import Comparison, Tolerance, compare
 from epirun.summary.verdicts.findings import Finding, findings
-from epirun.summary.verdicts.fits import Fit
+from epirun.summary.verdicts.fits import Fit, judged
+from epirun.summary.verdicts.looks import Looks
 from epirun.summary.verdicts.series import fit_all
 
 
@@ -22,21 +24,37 @@ class RunSummary:
     comparisons: Sequence[Comparison]
     fits: Sequence[Fit]
     tolerance: Tolerance
+    looks: Looks | None = None
+    """For a run of verify."""
 
     @classmethod
     def of(
         cls, name: str, run: Run, cells: Sequence[CellTally], tolerance: Tolerance
     ) -> "RunSummary":
         comparisons = compare(cells, tolerance.share)
-        return cls(name, run, cells, comparisons, fit_all(cells, comparisons, tolerance), tolerance)
+        fits = fit_all(cells, comparisons)
+        if run.manifest.ledger is None:
+            return cls(name, run, cells, comparisons, judged(fits, tolerance), tolerance)
+        looks = Looks(run.manifest.ledger, comparisons, fits)
+        fits = [looks.on_fit(fit, tolerance) for fit in fits]
+        return cls(name, run, cells, list(map(looks.on_cell, comparisons)), fits, tolerance, looks)
+
+    @cached_property
+    def _tallies(self) -> dict[Cell, CellTally]:
+        return {each.cell: each for each in self.cells}
+
+    def tally_of(self, cell: Cell) -> CellTally:
+        return self._tallies[cell]
 
     @cached_property
     def adviser(self) -> Adviser:
+        if self.looks:
+            return AdviserOnRounds(self.cells, self.tolerance.share, self.looks)
         return Adviser(self.cells, self.tolerance.share)
 
     @cached_property
     def findings(self) -> Sequence[Sequence[Finding]]:
-        return findings(self.comparisons, self.fits, self.adviser, self.tolerance.share)
+        return findings(self.comparisons, self.fits, self.adviser, self.tolerance.share, self.looks)
 
     @property
     def is_settled(self) -> bool:
@@ -55,9 +73,9 @@ class RunSummary:
     @property
     def missing(self) -> int:
         """The replicates that were asked for and are not stored."""
-        asked = self.run.manifest.experiment.replicates
+        asked = self.run.manifest.targets
         unfinished = (result for result in self.cells if not result.is_precise)
-        return sum(max(0, asked - result.tally.rows) for result in unfinished)
+        return sum(max(0, asked[result.cell.id] - result.tally.rows) for result in unfinished)
 
     @property
     def failures(self) -> list[Comparison | Fit]:

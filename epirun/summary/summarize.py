@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 from epirun.config.analysis import Analysis
 from epirun.config.analysis_checks import check_analysis
 from epirun.errors import InputError, Invalid
-from epirun.store.load import PathLike, Run, find_runs
+from epirun.store.configs import open_runs
+from epirun.store.load import PathLike, Run
 from epirun.summary.estimates.cell_tally import tally_run
 from epirun.summary.formats.columns import comparison_table, fit_table
 from epirun.summary.formats.export import formatted
@@ -67,6 +68,8 @@ def summarize(
 ) -> Summary:
     """Compare every run found under ``path``, or under several paths, with theory.
 
+    A config stands for its run under ``results/``, with the config's present analysis keys.
+
     A limit ``converges`` if it is shown to be right to within ``tolerance``, a share of itself:
     0.02 by default. A real difference inside that is ``close``, which passes the check only if a
     tolerance is given. ``statistics`` adds to the config's key of that name.
@@ -81,16 +84,19 @@ def summarize_runs(
 ) -> list[RunSummary]:
     if not (tolerance is None or (isinstance(tolerance, int | float) and 0 < tolerance < 1)):
         raise InputError(f"the tolerance is {tolerance!r}.\n  Give a share: 0.02 means 2%.")
-    allowed = Tolerance() if tolerance is None else Tolerance(tolerance, is_given=True)
     paths = [path] if isinstance(path, str | os.PathLike) else path
-    runs = [_asking_for(statistics, Run.open(folder)) for folder in find_runs(paths)]
+    runs = [_asking_for(statistics, run) for run in open_runs(paths)]
     names = Counter(run.manifest.experiment.name for run in runs)
 
     def name(run: Run) -> str:
         own = run.manifest.experiment.name
         return own if names[own] == 1 else run.folder.as_posix()
 
-    return [RunSummary.of(name(run), run, tally_run(run), allowed) for run in runs]
+    def allowed(run: Run) -> Tolerance:
+        share = tolerance or (run.manifest.ledger.within if run.manifest.ledger else None)
+        return Tolerance() if share is None else Tolerance(share, is_given=True)
+
+    return [RunSummary.of(name(run), run, tally_run(run), allowed(run)) for run in runs]
 
 
 def _asking_for(statistics: Sequence[str], run: Run) -> Run:

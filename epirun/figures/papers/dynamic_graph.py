@@ -15,7 +15,6 @@ from epirun.models.dynamic_graph import contacts, curves, regime
 from epirun.models.dynamic_graph.paths import gumbel_location, shift_variable
 from epirun.models.dynamic_graph.regime import Regime
 from epirun.summary.formats.export import Table
-from epirun.summary.verdicts.series import family
 
 
 def _one_regime(view: RunView) -> list[tuple[CellView, Regime]]:
@@ -29,7 +28,7 @@ def _one_regime(view: RunView) -> list[tuple[CellView, Regime]]:
 def regime_table(view: RunView, request: FigureRequest) -> Table | None:
     def verdict(cell: Cell) -> str:
         fits = (fit for fit in view.summary.fits if fit.last.statistic.name == "attack_rate")
-        return next((fit.verdict for fit in fits if family(fit.last.cell) == family(cell)), "")
+        return next((fit.verdict for fit in fits if fit.last.cell.family == cell.family), "")
 
     rows = []
     for cell, found in _one_regime(view):

@@ -12,7 +12,6 @@ from epirun.figures.view import CellView, RunView
 from epirun.models.infector.bounds import is_marked, most
 from epirun.models.infector.sets import borel
 from epirun.models.infector.simulate import simulator
-from epirun.summary.verdicts.series import family
 
 __all__ = [
     "attribution",
@@ -60,7 +59,7 @@ def attribution(view: RunView, request: FigureRequest) -> Figure | None:
 
 def spread(view: RunView, request: FigureRequest) -> Figure | None:
     cells = _with_shares(view.cells)
-    cells = [cell for cell in cells if family(cell.cell) == family(cells[-1].cell)]
+    cells = [cell for cell in cells if cell.cell.family == cells[-1].cell.family]
     if len(cells) < 2:
         return None
     cells.sort(key=lambda cell: cell.parameters.n)

@@ -18,10 +18,10 @@ _SECONDS_FOR_A_CELL, _SECONDS_FOR_A_RUN = 3.0, 60.0
 _TOO_RARE = 1e-12
 
 
-def predictions(experiment: Experiment, cell: Cell) -> Theory:
+def predictions(experiment: Experiment, cell: Cell, seconds: float | None = None) -> Theory:
     model = experiment.model
     theory = theory_with_spreads(experiment, cell)
-    seconds = min(_SECONDS_FOR_A_CELL, _SECONDS_FOR_A_RUN / len(experiment.cells))
+    seconds = seconds or min(_SECONDS_FOR_A_CELL, _SECONDS_FOR_A_RUN / len(experiment.cells))
     exact = model.exact_law(cell.parameters, seconds)
     if exact is None:
         return theory

@@ -1,7 +1,7 @@
 """One pass over a run's parts, which leaves a tally for each cell."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -23,6 +23,8 @@ _SIZE = Variable.column("final_size")
 _SPREAD = Statistic("", (_SIZE,), "major")
 _SMALLEST_KEPT = 1000
 _FEWEST_EVENTS = 10
+SECONDS_FOR_A_LAW_IN_ROUNDS = 0.1
+"""For a cell's exact law. A run of verify has a budget, and no fixed number of cells."""
 
 
 @dataclass(eq=False)
@@ -30,6 +32,8 @@ class CellTally:
     experiment: Experiment
     cell: Cell
     theory: Theory
+    statistics: Sequence[Statistic]
+    """Those that are tallied."""
     tally: Tally
     classify: Callable[[Columns], Columns]
     smallest_major: np.ndarray | None
@@ -38,11 +42,19 @@ class CellTally:
     """The latest time at which a major outbreak's path was aligned."""
 
     @classmethod
-    def empty(cls, experiment: Experiment, cell: Cell, theory: Theory) -> "CellTally":
+    def empty(
+        cls,
+        experiment: Experiment,
+        cell: Cell,
+        theory: Theory,
+        only: Sequence[Statistic] | None = None,
+    ) -> "CellTally":
         has_major = any(each.given == "major" for each in theory.statistics)
-        tally = Tally([*theory.statistics, *[_SPREAD] * has_major], theory.laws)
+        statistics, laws = (theory.statistics, theory.laws) if only is None else (only, ())
+        tally = Tally([*statistics, *[_SPREAD] * has_major], laws)
         classify = classifier(experiment, cell, theory)
-        return cls(experiment, cell, theory, tally, classify, np.zeros(0) if has_major else None)
+        smallest = np.zeros(0) if has_major else None
+        return cls(experiment, cell, theory, statistics, tally, classify, smallest)
 
     def add(self, stored: Columns) -> None:
         columns = self.classify(stored)
@@ -131,8 +143,9 @@ class CellTally:
 
 def tally_run(run: Run) -> list[CellTally]:
     experiment = run.manifest.experiment
+    seconds = SECONDS_FOR_A_LAW_IN_ROUNDS if run.manifest.ledger else None
     results = {
-        cell.id: CellTally.empty(experiment, cell, predictions(experiment, cell))
+        cell.id: CellTally.empty(experiment, cell, predictions(experiment, cell, seconds))
         for cell in experiment.cells
     }
     for span, columns in run.outcomes():

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from epirun.english import bracketed, counted, listed
+from epirun.summary.formats.referee import referee_sentences
 from epirun.summary.formats.row_text import off_by, percent, within
 from epirun.summary.run_summary import RunSummary
 from epirun.summary.verdicts.comparisons import Comparison
@@ -14,7 +15,7 @@ from epirun.summary.verdicts.fits import Fit
 def conclusion(run: RunSummary) -> list[str]:
     """Paragraphs: the counts and the model's own theory, and then one for each claim."""
     own = " ".join([*_counts(run), *_contrasts(run), *_theory(run)])
-    return [own, *_claims(run.findings)]
+    return [own, *(referee_sentences(run, {}) if run.looks else _claims(run.findings))]
 
 
 def _counts(run: RunSummary) -> Iterator[str]:
@@ -95,7 +96,7 @@ def _sentence(found: Sequence[Finding], total: int) -> str:
     """Of the series or cells in which one claim ended alike."""
     worst = max(found, key=lambda each: each.distance.most)
     reference, statistic = worst.row.reference, worst.row.statistic
-    scale = statistic.scale.removesuffix("claim" * statistic.is_over_claim).strip()
+    scale = statistic.own_scale
     name = f"{statistic.name}/{bracketed(scale)}" if scale else statistic.name
     claim, is_ratio = f"'{reference.label[:60]}' for {name}", statistic.is_over_claim
     noun = "cells" if reference.is_binding else "series"

@@ -21,9 +21,9 @@ def comparison_cells(row: Comparison) -> list[str]:
     numbers = [
         _estimate(found.value, found.mcse),
         _error(found.mcse),
-        _theory(row, found.mcse),
+        theory_text(row, found.mcse),
     ]
-    label = statistic_label(row.statistic) + _claim_label(reference)
+    label = statistic_label(row.statistic) + claim_label(reference)
     return [label, *numbers, reference_label(reference), _z(row.test.z)]
 
 
@@ -32,11 +32,11 @@ def fit_cells(fit: Fit) -> list[str]:
     limit, error = fit.extrapolated, fit.mcse
     reference = fit.last.reference
     label = statistic_label(fit.last.statistic)
-    label += " print" if reference.for_contrast == "print" else _claim_label(reference)
-    return [label, _estimate(limit, error), _theory(fit.last, error)]
+    label += " print" if reference.for_contrast == "print" else claim_label(reference)
+    return [label, _estimate(limit, error), theory_text(fit.last, error)]
 
 
-def _claim_label(reference: Reference) -> str:
+def claim_label(reference: Reference) -> str:
     is_named = reference.kind == "claim" and reference.for_contrast != "print"
     return f" ({reference.label[:30]})" if is_named else ""
 
@@ -110,7 +110,7 @@ def _estimate(value: float | None, error: float | None) -> str:
     return "0" if is_zero else _digits(value, error)
 
 
-def _theory(row: Comparison, error: float | None) -> str:
+def theory_text(row: Comparison, error: float | None) -> str:
     """However large the estimate's error, only the model's own rounding is shown as 0."""
     value, noise = row.reference.value, _ROUNDING * max(row.statistic.size or 1.0, 1.0)
     is_zero = value is not None and abs(value) < noise and not row.reference.is_users

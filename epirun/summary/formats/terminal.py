@@ -97,7 +97,8 @@ def _run_lines(run: RunSummary) -> Iterator[str]:
     experiment = manifest.experiment
     yield wrapped(f"{run.name}: {experiment.model_name}, {size_of(run)}", "    ")
     if run.missing:
-        yield f"PARTIAL: {counted(run.missing, 'replicate')} still to do. Run simulate again."
+        command = "verify" if run.looks else "simulate"
+        yield f"PARTIAL: {counted(run.missing, 'replicate')} still to do. Run {command} again."
     shown = [row for row in run.comparisons if row.statistic.headline or row.fails_check]
     yield ""
     yield from _comparison_lines(run, shown, notes)

@@ -21,6 +21,7 @@ from epirun.summary.verdicts.comparisons import Comparison
 from epirun.summary.verdicts.fits import Fit
 from epirun.summary.verdicts.forecasts import TO_CONFIRM, factor_for, factor_to_settle, forecasts
 from epirun.summary.verdicts.growth import FEWEST_SIZES
+from epirun.summary.verdicts.looks import Looks
 
 _WIDEST_TOLERANCE = 0.1
 """To converge within more than this would show next to nothing."""
@@ -62,7 +63,7 @@ class Adviser:
     def for_fit(self, fit: Fit) -> Remedy:
         if fit.last.reference.value is None:
             return Remedy(fit.last.reference.untested)
-        if hopeless := self._hopeless(fit.last):
+        if hopeless := self.why_hopeless(fit.last):
             return Remedy(hopeless)
         remedy = self._for_bracket(fit, fit.series) if fit.series else self._for_more_sizes(fit)
         result, top = self._results[fit.last.cell], fit.last.cell.parameters.n
@@ -75,7 +76,7 @@ class Adviser:
         """For a value that is claimed to hold at this very n."""
         if row.reference.value is None:
             return Remedy(row.reference.untested)
-        if row.test.untested and (hopeless := self._hopeless(row)):
+        if row.test.untested and (hopeless := self.why_hopeless(row)):
             return Remedy(hopeless)
         if self._is_uncovered(row):
             result = self._results[row.cell]
@@ -84,7 +85,7 @@ class Adviser:
         cause = row.test.untested or "its interval is wider than the tolerance"
         return self._with_replicates(Remedy(cause), row, self._factor_alone(row))
 
-    def _hopeless(self, row: Comparison) -> str:
+    def why_hopeless(self, row: Comparison) -> str:
         """Why neither replicates nor sizes would help."""
         result = self._results[row.cell]
         if row.statistic.given == "major" and _p_major(result.theory) == 0:
@@ -229,3 +230,28 @@ def _resized(cell: Cell, n: int) -> Cell:
 def _p_major(theory: Theory) -> float | None:
     limits = (each.limit for each in theory.statistics if each.name == "p_major")
     return next((limit.value for limit in limits if limit), None)
+
+
+class AdviserOnRounds(Adviser):
+    """For a run of verify, where the sizes and the replicates are not the user's to choose."""
+
+    def __init__(self, results: Sequence[CellTally], tolerance: float, looks: Looks) -> None:
+        super().__init__(results, tolerance)
+        self._looks = looks
+
+    def for_fit(self, fit: Fit) -> Remedy:
+        return self._reworded(super().for_fit(fit), fit.last)
+
+    def for_cell(self, row: Comparison) -> Remedy:
+        return self._reworded(super().for_cell(row), row)
+
+    def _reworded(self, remedy: Remedy, row: Comparison) -> Remedy:
+        if remedy.last_time:
+            return Remedy(remedy.cause, last_time=remedy.last_time)
+        if not self._looks.asks(row):
+            return Remedy("verify did not set out to settle it")
+        if remedy.tolerance:
+            return Remedy(f"{remedy.cause}: use --within {remedy.tolerance:g}")
+        if remedy.sizes or remedy.replicates:
+            return Remedy(f"{remedy.cause}: run verify with a larger --budget")
+        return remedy

@@ -23,6 +23,11 @@ _MOST_CARRIED, _MOST_CARRIED_IF_GUESSED = 0.4, 0.6
 has a low floor, which would otherwise push the anchors back to where the bias is largest."""
 
 
+def drift_share(anchor: float, largest: float) -> float:
+    """The most of a logarithmic bias at the anchor that is left at the largest size."""
+    return math.pow(math.log1p(anchor) / math.log1p(largest), 0.75)
+
+
 class Point(NamedTuple):
     n: float
     value: float
@@ -41,9 +46,9 @@ class Bracket:
     extremes: Sequence[Guess]
     """The limit lies between them, but for their errors."""
 
-    def end(self, side: int) -> float:
-        """Of the 95% interval."""
-        ends = (side * each.value + each.error.reach(NORMAL_95, side) for each in self.extremes)
+    def end(self, side: int, level: float = NORMAL_95) -> float:
+        """Of the 95% interval, or of the one at this normal score."""
+        ends = (side * each.value + each.error.reach(level, side) for each in self.extremes)
         return side * max(ends)
 
     def z(self, limit: float) -> float:
@@ -141,7 +146,7 @@ class Series:
         """For each smaller size, where a bias of log(n) ** -(3/4) or faster could lead."""
         last = len(self.points) - 1
         for anchor, point in enumerate(self.points[:-1]):
-            most = (math.log1p(point.n) / math.log1p(self.points[last].n)) ** 0.75
+            most = drift_share(point.n, self.points[last].n)
             yield Bracket(list(self._extremes({last: 1.0}, anchor, most)))
 
     @cached_property

@@ -99,7 +99,7 @@ def compare(results: Sequence[CellTally], tolerance: float) -> list[Comparison]:
 def _unjudged(result: CellTally, tolerance: float) -> Iterator[Comparison]:
     cell, tally = result.cell, result.tally
     overlap = result.misplaced_threshold or result.overlap(tolerance)
-    for statistic in result.theory.statistics:
+    for statistic in result.statistics:
         found = estimate(statistic, tally, result.setting)
         noun = "major outbreak" if statistic.given == "major" else "replicate"
         unclear = overlap if statistic.hangs_on_threshold else ""

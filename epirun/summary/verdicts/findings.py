@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
@@ -11,6 +11,7 @@ from epirun.summary.estimates.uncertainty import NORMAL_95
 from epirun.summary.verdicts.advice import Adviser, Remedy
 from epirun.summary.verdicts.comparisons import Comparison, Distance
 from epirun.summary.verdicts.fits import Fit
+from epirun.summary.verdicts.looks import Looks
 
 State = Literal["rejected", "unsettled", "close", "confirmed"]
 _OF_FIT: dict[str, State] = {
@@ -21,7 +22,7 @@ _OF_FIT: dict[str, State] = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Finding:
     """One claim in one series, or in one cell if it is exact."""
 
@@ -29,34 +30,52 @@ class Finding:
     place: str
     state: State
     distance: Distance
+    interval: tuple[float, float]
     remedy: Callable[[], Remedy]
+    fit: Fit | None = None
+
+    @property
+    def is_confirmed(self) -> bool:
+        return self.state in ("confirmed", "close")
 
 
 def findings(
-    comparisons: Sequence[Comparison], fits: Sequence[Fit], adviser: Adviser, tolerance: float
+    comparisons: Sequence[Comparison],
+    fits: Sequence[Fit],
+    adviser: Adviser,
+    tolerance: float,
+    looks: Looks | None,
 ) -> list[list[Finding]]:
-    """By claim."""
+    """By claim. In a run of verify that has none, the headline limits count as claims."""
+
+    def is_claim(row: Comparison) -> bool:
+        return looks.asks(row) if looks else row.reference.is_users
+
+    found = [_of_limit(fit, adviser) for fit in fits if is_claim(fit.last)]
+    for row in comparisons:
+        if row.reference.is_binding and is_claim(row):
+            level = looks.levels(row).to_confirm if looks else NORMAL_95
+            found.append(_of_exact(row, adviser, tolerance, level))
     by_claim = defaultdict(list)
-    for each in (*_of_limits(fits, adviser), *_of_exact(comparisons, adviser, tolerance)):
+    for each in found:
         statistic, claim = each.row.statistic, each.row.reference
         key = (statistic.key, claim.source, claim.formula, claim.is_binding)
         by_claim[key].append(each)
     return list(by_claim.values())
 
 
-def _of_limits(fits: Sequence[Fit], adviser: Adviser) -> Iterator[Finding]:
-    for fit in fits:
-        if fit.last.reference.is_users:
-            remedy = partial(adviser.for_fit, fit)
-            yield Finding(fit.last, fit.description, _OF_FIT[fit.verdict], fit.distance, remedy)
+def _of_limit(fit: Fit, adviser: Adviser) -> Finding:
+    state, remedy = _OF_FIT[fit.verdict], partial(adviser.for_fit, fit)
+    return Finding(fit.last, fit.description, state, fit.distance, fit.interval, remedy, fit)
 
 
-def _of_exact(rows: Sequence[Comparison], adviser: Adviser, tolerance: float) -> Iterator[Finding]:
-    for row in rows:
-        if row.reference.is_users and row.reference.is_binding:
-            value, error = row.estimate.value or 0.0, row.estimate.uncertainty
-            ends = (value + side * error.reach(NORMAL_95, side) for side in (-1, 1))
-            distance = Distance(0.0, math.inf) if row.test.untested else row.distance(*ends)
-            state: State = "confirmed" if distance.most <= tolerance else "unsettled"
-            state = "rejected" if row.fails_check else state
-            yield Finding(row, row.cell.title, state, distance, partial(adviser.for_cell, row))
+def _of_exact(row: Comparison, adviser: Adviser, tolerance: float, level: float) -> Finding:
+    value, error = row.estimate.value or 0.0, row.estimate.uncertainty
+    low, high = value - error.reach(level, -1), value + error.reach(level, 1)
+    distance = row.distance(low, high)
+    if row.test.untested:
+        low, high, distance = -math.inf, math.inf, Distance(0.0, math.inf)
+    state: State = "confirmed" if distance.most <= tolerance else "unsettled"
+    state = "rejected" if row.fails_check else state
+    remedy = partial(adviser.for_cell, row)
+    return Finding(row, row.cell.title, state, distance, (low, high), remedy)

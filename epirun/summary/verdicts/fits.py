@@ -9,6 +9,7 @@ import numpy as np
 
 from epirun.english import two_digits_up
 from epirun.models.cell import describe
+from epirun.summary.estimates.uncertainty import NORMAL_95
 from epirun.summary.verdicts.brackets import Series
 from epirun.summary.verdicts.comparisons import FALSE_ALARM_RATE, Comparison, Distance, Tolerance
 from epirun.summary.verdicts.curves import Curve
@@ -28,6 +29,8 @@ class Fit:
     verdict: str = "inconclusive"
     fails_check: bool = False
     n_within_tolerance: int | None = None
+    level: float = NORMAL_95
+    """The normal score of its bracket. It is higher in a run that was looked at as it went."""
 
     @property
     def last(self) -> Comparison:
@@ -46,7 +49,7 @@ class Fit:
         """The 95% bracket. An end that the series does not fix is infinite."""
         if self.series is None:
             return -math.inf, math.inf
-        low, high = self.series.bracket.end(-1), self.series.bracket.end(1)
+        low, high = (self.series.bracket.end(side, self.level) for side in (-1, 1))
         return (max(low, 0.0), min(high, 1.0)) if self.last.statistic.is_proportion else (low, high)
 
     @property
@@ -72,10 +75,10 @@ def judged(fits: Sequence[Fit], tolerance: Tolerance) -> list[Fit]:
     scores = {fit: z for fit in fits if (z := fit.z) is not None}
     p_values = np.array([math.erfc(abs(z) / math.sqrt(2)) for z in scores.values()])
     rejected = dict(zip(scores, holm(p_values, FALSE_ALARM_RATE).tolist(), strict=True))
-    return [_verdict(fit, rejected[fit], tolerance) if fit in rejected else fit for fit in fits]
+    return [with_verdict(fit, rejected[fit], tolerance) if fit in rejected else fit for fit in fits]
 
 
-def _verdict(fit: Fit, is_rejected: bool, tolerance: Tolerance) -> Fit:
+def with_verdict(fit: Fit, is_rejected: bool, tolerance: Tolerance) -> Fit:
     counts = is_rejected and not fit.last.reference.for_contrast
     if fit.distance.most > tolerance.share:
         return replace(fit, verdict="contradicts", fails_check=counts) if is_rejected else fit

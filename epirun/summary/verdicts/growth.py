@@ -35,7 +35,7 @@ def growth_fits(
     series = curve = None
     if len(usable) >= FEWEST_SIZES:
         n, y, errors = _logarithms(usable)
-        slopes = [_slope(n, y, k) for k in range(len(n) - 1)]
+        slopes = [slope(n.tolist(), y.tolist(), k) for k in range(len(n) - 1)]
         series = Series(slopes, errors, min(*rates, fastest_rate), may_drift=True).slowed()
     if len(positive) >= FEWEST_SIZES:
         n, y, errors = _logarithms(positive)
@@ -64,7 +64,8 @@ def _logarithms(rows: Sequence[Comparison]) -> tuple[Floats, Floats, list[Uncert
     return n, y, [error.plus(NUMERICAL_ERROR) for error in errors]
 
 
-def _slope(n: Floats, y: Floats, k: int) -> Point:
+def slope(n: Sequence[float], y: Sequence[float], k: int) -> Point:
+    """From size k to the next."""
     run = math.log(n[k + 1] / n[k])
     middle = math.sqrt(n[k] * n[k + 1])
     return Point(middle, float(y[k + 1] - y[k]) / run, run, {k: -1 / run, k + 1: 1 / run})

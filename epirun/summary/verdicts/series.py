@@ -1,6 +1,5 @@
 """Group a run's cells into series that differ only in n, and find each statistic's limit."""
 
-import json
 import math
 from collections import defaultdict
 from collections.abc import Sequence
@@ -11,29 +10,22 @@ from epirun.models.cell import Cell
 from epirun.models.predictions import Theory, TooSmall
 from epirun.summary.estimates.cell_tally import CellTally
 from epirun.summary.verdicts.brackets import Point, Series
-from epirun.summary.verdicts.comparisons import Comparison, Tolerance
+from epirun.summary.verdicts.comparisons import Comparison
 from epirun.summary.verdicts.curves import limit_curve
-from epirun.summary.verdicts.fits import Fit, judged
+from epirun.summary.verdicts.fits import Fit
 from epirun.summary.verdicts.growth import growth_fits
 
 GUESSED_RATE = 0.5
 
 
-def family(cell: Cell) -> str:
-    others = {key: value for key, value in cell.plain.items() if key != "n"}
-    return json.dumps([others, cell.labels.get("case")])
-
-
-def fit_all(
-    results: Sequence[CellTally], comparisons: Sequence[Comparison], tolerance: Tolerance
-) -> list[Fit]:
-    families = {result.cell: family(result.cell) for result in results}
+def fit_all(results: Sequence[CellTally], comparisons: Sequence[Comparison]) -> list[Fit]:
+    """They are not yet judged."""
     theories = {result.cell: result.theory for result in results}
     limits: dict[object, list[Comparison]] = defaultdict(list)
     powers: dict[object, dict[Cell, Comparison]] = defaultdict(dict)
     for row in comparisons:
         statistic, reference = row.statistic, row.reference
-        key = (families[row.cell], statistic.key)
+        key = (row.cell.family, statistic.key)
         if statistic.exponents is not None:
             powers[key][row.cell] = row
         if _is_about_a_limit(row, theories[row.cell]):
@@ -50,7 +42,7 @@ def fit_all(
     for cells in powers.values():
         ordered, theory = by_size(list(cells.values()))
         fits += growth_fits(ordered, theory.rates or (1.0,), GUESSED_RATE)
-    return judged(fits, tolerance)
+    return fits
 
 
 def _is_about_a_limit(row: Comparison, theory: Theory) -> bool:

@@ -1,0 +1,68 @@
+"""The same parameters at another n, for a config that leaves its sizes to ``verify``."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from epirun.config.experiment import Experiment
+from epirun.errors import Invalid
+from epirun.models.cell import Cell
+from epirun.models.model import Model
+from epirun.models.parameters import Parameters
+from epirun.plugins.plugin import Plugin
+
+SMALLEST = 100
+_DECADES = [10**power for power in range(2, 14)]
+
+
+def parse_at_any_size(kind: type[Parameters], raw: dict[str, Any]) -> Parameters:
+    """With no n, take the smallest power of 10 that suits the other parameters."""
+    if raw.get("n") is not None:
+        return kind.parse(raw)
+    errors = []
+    for n in _DECADES:
+        try:
+            return _at_size(kind, raw, n)
+        except Invalid as invalid:
+            errors.append(invalid)
+    # The fault that most sizes share is the likeliest not to be about the size.
+    causes = Counter(each.cause for each in errors)
+    raise max(errors, key=lambda each: causes[each.cause])
+
+
+def _at_size(kind: type[Parameters], raw: dict[str, Any], n: int) -> Parameters:
+    parameters = kind.parse(raw | {"n": n})
+    for doubt in parameters.doubts():
+        if doubt.at == ("n",):
+            raise doubt
+    return parameters
+
+
+def resized(cell: Cell, n: int, model: Model[Any]) -> Cell:
+    """With its cost. Raises Invalid if that n does not suit the model, or is out of its reach."""
+    is_same = n == cell.parameters.n
+    parameters = cell.parameters if is_same else _at_size(model.parameters, cell.plain, n)
+    seconds = model.seconds_per_replicate(parameters, cell.options)
+    return Cell(parameters, cell.options, {**cell.labels, "n": n}, seconds)
+
+
+def with_cells(experiment: Experiment, cells: Iterable[Cell]) -> Experiment:
+    """In order of series, and then of size. Of two that are the same, the later is kept."""
+    by_id = {cell.id: cell for cell in cells}
+    places = {name: k for k, name in enumerate(dict.fromkeys(c.family for c in by_id.values()))}
+    ordered = sorted(by_id.values(), key=lambda cell: (places[cell.family], cell.parameters.n))
+    model = experiment.model
+    if isinstance(model, Plugin):
+        model = model.predicting(ordered)
+    return replace(experiment, model=model, cells=ordered)
+
+
+def with_sizes_of(stored: Experiment, experiment: Experiment) -> Experiment:
+    """With the stored sizes of each of its series added."""
+    bases, cells = {cell.family: cell for cell in experiment.cells}, list(experiment.cells)
+    for old in stored.cells:
+        if base := bases.get(old.family):
+            same = replace(base, parameters=experiment.model.parameters.parse(old.plain))
+            cells.append(resized(same, old.parameters.n, experiment.model))
+    return with_cells(experiment, cells)

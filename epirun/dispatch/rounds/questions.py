@@ -1,0 +1,108 @@
+"""What a run of ``verify`` sets out to settle, and the sizes at which it starts."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+from epirun.config.claims import cell_theory
+from epirun.config.experiment import Experiment
+from epirun.config.sizes import SMALLEST, resized, with_cells
+from epirun.dispatch.rounds.ladder import Ladder
+from epirun.english import rounded_up
+from epirun.errors import InputError, Invalid
+from epirun.models.cell import Cell
+from epirun.models.predictions import Reference, Statistic, Theory, TooSmall
+from epirun.summary.estimates.cell_predictions import predictions
+from epirun.summary.estimates.cell_tally import SECONDS_FOR_A_LAW_IN_ROUNDS, CellTally
+from epirun.summary.verdicts.looks import is_question
+
+
+class Questions:
+    def __init__(self, experiment: Experiment) -> None:
+        self._experiment = experiment
+        self._given: dict[str, list[Cell]] = defaultdict(list)
+        for cell in sorted(experiment.cells, key=lambda cell: cell.parameters.n):
+            self._given[cell.family].append(cell)
+        theories = [cell_theory(experiment, cells[-1]) for cells in self._given.values()]
+        self._has_claims = any(
+            reference.is_users
+            for theory in theories
+            for statistic in theory.statistics
+            for reference in _references(statistic)
+        )
+        asked = [reference for theory in theories for reference in self._asked(theory)]
+        if not asked:
+            raise InputError(
+                f"{experiment.name} has nothing to verify: the model has no headline limit for "
+                "these parameters.\n  Add a claim, as in "
+                "'claims: {statistic: mean(final_size), value: 5}'."
+            )
+        self.has_limits = not all(each.is_binding for each in asked)
+        self._has_exact = any(each.is_binding for each in asked)
+
+    def empty_tally(self, experiment: Experiment, cell: Cell) -> CellTally:
+        """Of the statistics in question alone, as the rest would slow every round."""
+        theory = predictions(experiment, cell, SECONDS_FOR_A_LAW_IN_ROUNDS)
+        wanted = [each for each in theory.statistics if self._on(each)]
+        return CellTally.empty(experiment, cell, theory, wanted)
+
+    def at_first_sizes(self) -> Experiment:
+        order = dict.fromkeys(cell.family for cell in self._experiment.cells)
+        cells = [cell for family in order for cell in self._first_cells(self._given[family])]
+        return with_cells(self._experiment, cells)
+
+    def _on(self, statistic: Statistic) -> list[Reference]:
+        return [
+            reference
+            for reference in _references(statistic)
+            if is_question(statistic, reference, has_claims=self._has_claims)
+        ]
+
+    def _asked(self, theory: Theory) -> list[Reference]:
+        def can_be_tested(statistic: Statistic, limit: Reference) -> bool:
+            is_approached = bool(theory.rates) and statistic.is_fitted and limit.value is not None
+            return is_approached and (not limit.untested or isinstance(limit.untested, TooSmall))
+
+        return [
+            reference
+            for statistic in theory.statistics
+            for reference in self._on(statistic)
+            if reference.is_users or can_be_tested(statistic, reference)
+        ]
+
+    def _first_cells(self, given: Sequence[Cell]) -> list[Cell]:
+        """A grid of n is kept. One n is kept only for the claims that hold at every size."""
+        model, base = self._experiment.model, given[0]
+        try:
+            is_kept = len(given) > 1 or self._has_exact
+            kept = [resized(cell, cell.parameters.n, model) for cell in given if is_kept]
+            if len(given) > 1 or not self.has_limits:
+                return kept
+            ladder = Ladder(base, model, {})
+            first = self._smallest_testable(ladder) or resized(base, base.parameters.n, model)
+        except Invalid as invalid:
+            raise InputError(f"The cell {base.description}: {invalid}") from None
+        below = [cell for cell in ladder.above(first) if kept and _n(cell) < _n(base)]
+        return [first, *below, *kept]
+
+    def _smallest_testable(self, ladder: Ladder) -> Cell | None:
+        cell = next(ladder.upwards(SMALLEST), None)
+        while cell:
+            theory = cell_theory(with_cells(self._experiment, [cell]), cell)
+            reasons = [each.untested for each in self._asked(theory) if not each.is_binding]
+            least = min((getattr(reason, "least_n", 0) for reason in reasons), default=0)
+            if not least or math.isinf(least):
+                break
+            larger = next(ladder.upwards(int(rounded_up(max(least, 1.1 * _n(cell))))), None)
+            if larger is None:
+                break
+            cell = larger
+        return cell
+
+
+def _references(statistic: Statistic) -> list[Reference]:
+    return [*statistic.references, *(statistic.exponents or ())]
+
+
+def _n(cell: Cell) -> int:
+    return cell.parameters.n

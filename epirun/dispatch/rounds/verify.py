@@ -1,0 +1,149 @@
+"""Settle a config's claims, choosing the sizes and the replicates on the way."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from epirun.config.experiment import Experiment
+from epirun.config.read import ConfigSource, PluginFiles, load_plugins, read_experiment
+from epirun.config.sizes import with_sizes_of
+from epirun.dispatch.plan import make_plan
+from epirun.dispatch.rounds.inquiry import Inquiry
+from epirun.dispatch.rounds.planner import FIRST_REPLICATES
+from epirun.dispatch.rounds.questions import Questions
+from epirun.dispatch.rounds.stored_bench import StoredBench
+from epirun.dispatch.run import Runner, changes_from
+from epirun.errors import InputError, Invalid
+from epirun.fields.numbers import exact_number
+from epirun.plugins.plugin import Plugin, find_model
+from epirun.readers.text import user_path
+from epirun.store.ledger import Request
+from epirun.store.load import Run
+from epirun.store.manifest import FILE, Manifest, is_run, read_manifest
+from epirun.summary.verification import Verification
+
+_UNITS = {"": 1, "s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60}
+_UNITS |= {"h": 3600, "hr": 3600, "hour": 3600, "d": 86400, "day": 86400}
+_FINEST, _LONGEST = 1e-7, 366 * 86400
+
+
+def verify(
+    config: ConfigSource,
+    *,
+    within: float | str | None = None,
+    budget: float | str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    jobs: int | None = None,
+    seed: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+    quiet: bool = False,
+    plugin: PluginFiles = (),
+) -> Verification:
+    """Simulate until each claim is confirmed or refuted, or the budget is spent.
+
+    Parameters
+    ----------
+    config
+        The path of a YAML file, or the same content as a dict. It needs no ``n``. Or a run of
+        ``verify``, to continue it, or with ``out`` to reproduce its rounds there.
+    within
+        The tolerance, as ``0.01`` or ``"1%"``. Default: that of the stored run, or else 1%.
+    budget
+        The time for the whole run, earlier calls included, in seconds or as ``"10m"``.
+        Default: that of the stored run, or else a minute.
+
+    The other parameters are those of ``simulate``.
+    """
+    request = Request(_share(within), _seconds(budget))
+    changes, runner = changes_from(overrides, seed=seed), Runner(jobs, overwrite, quiet)
+    source = _run_at(config)
+    if source is None:
+        experiment = read_experiment(config, changes, plugin, any_size=True)
+        analysis = experiment.analysis.model_copy(update={"precision": None})
+        questions = Questions(replace(experiment, analysis=analysis, replicates=FIRST_REPLICATES))
+        experiment, home = questions.at_first_sizes(), Path("results", experiment.name)
+        original = None
+    else:
+        original, home = _original(source, changes), source
+        experiment = _runnable(original.experiment, plugin)
+        questions = Questions(experiment)
+    folder = home if out is None else user_path(out, "out")
+    is_copy = source is not None and folder.resolve() != source.resolve()
+    if source is not None and overwrite and not is_copy:
+        raise InputError(f"{source} would overwrite itself.\n  To run it again, give an --out.")
+    draft = make_plan(
+        experiment,
+        folder,
+        runner.shard,
+        overwrite=overwrite,
+        verify=False,
+        request=request,
+        original=original if is_copy else None,
+    )
+    with runner.holding(draft) as (plan, replacement):
+        run, bench = Run(folder, plan.manifest, plan.sound), StoredBench(runner, plan, replacement)
+        inquiry = Inquiry(run, questions, bench, runner.say)
+        summary = inquiry.conclude(may_add_rounds=not is_copy or request != Request())
+    return Verification(summary, inquiry.budgets_to_settle(summary))
+
+
+def _run_at(config: ConfigSource) -> Path | None:
+    if not isinstance(config, str | os.PathLike):
+        return None
+    path = user_path(config, "the config")
+    folder = path.parent if path.name == FILE else path
+    return folder if is_run(folder) else None
+
+
+def _original(folder: Path, changes: Mapping[str, Any]) -> Manifest:
+    manifest = read_manifest(folder)
+    if manifest.ledger is None:
+        raise InputError(f"{folder} is not a run of verify.\n  Give verify its config.")
+    if changes:
+        raise InputError(f"{folder} is a run, so it cannot be changed.\n  Give its config.")
+    return manifest
+
+
+def _runnable(stored: Experiment, plugins: PluginFiles) -> Experiment:
+    """A stored run has neither a plug-in's code nor the costs of its cells."""
+    model = stored.model
+    if isinstance(model, Plugin):
+        try:
+            model = find_model(stored.model_name, load_plugins(plugins))
+        except Invalid as invalid:
+            raise InputError(str(invalid)) from None
+        if not isinstance(model, Plugin) or model.facts.signature != stored.model.facts.signature:  # type: ignore[attr-defined]
+            raise InputError(f"{stored.model_name} now has other parameters than the run has.")
+        model = model.tried_on(stored.cells)
+    return with_sizes_of(stored, replace(stored, model=model))
+
+
+def _share(within: object) -> float | None:
+    if within is None:
+        return None
+    try:
+        share = float(exact_number(within))
+    except Invalid:
+        share = 0.0
+    if not _FINEST <= share < 1:
+        raise InputError(f"within is {within!r}.\n  Give a share under 1, such as 0.01 or 1%.")
+    return share
+
+
+def _seconds(budget: object) -> float | None:
+    if budget is None:
+        return None
+    parts = re.fullmatch(r"([\d._e+-]+)\s*([a-z]*?)s?", str(budget).strip().lower())
+    try:
+        # "ms" must not be read as minutes.
+        is_known = parts and parts[2] in _UNITS and not parts[0].endswith("ms")
+        seconds = float(exact_number(parts[1])) * _UNITS[parts[2]] if parts and is_known else 0.0
+    except (Invalid, OverflowError):
+        seconds = 0.0
+    if not 1e-3 <= seconds <= _LONGEST:
+        raise InputError(f"the budget is {budget!r}.\n  Give a time, such as 60s, 10m or 2h.")
+    return seconds

@@ -1,0 +1,101 @@
+"""Open runs by their folders or their configs, so that an edited claim is never passed over."""
+
+import warnings
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from epirun.config.experiment import Experiment
+from epirun.config.read import read_experiment, read_keys
+from epirun.config.sizes import with_sizes_of
+from epirun.errors import ConfigWarning, InputError
+from epirun.plugins.plugin import Plugin
+from epirun.readers.text import user_path
+from epirun.store.changes import conflicts
+from epirun.store.finding import find_runs
+from epirun.store.load import PathLike, Run
+from epirun.store.manifest import FILE, Manifest, is_run
+
+_SUFFIXES = (".yaml", ".yml", ".json")
+
+
+def open_runs(paths: Iterable[PathLike]) -> list[Run]:
+    given = list(paths) if isinstance(paths, Iterable) else [paths]
+    configs = [path for path in (user_path(each, "the path") for each in given) if _is_config(path)]
+    others = [each for each in given if user_path(each, "the path") not in configs]
+    by_config = {run.folder.resolve(): run for run in map(_run_of, configs)}
+    folders = find_runs(others) if others or not configs else []
+    runs = [Run.open(folder) for folder in folders if folder.resolve() not in by_config]
+    for run in runs:
+        _warn_if_edited(run)
+    return [*by_config.values(), *runs]
+
+
+def _is_config(path: Path) -> bool:
+    with suppress(OSError):
+        return path.suffix.lower() in _SUFFIXES and path.name != FILE and path.is_file()
+    return False
+
+
+def _run_of(config: Path) -> Run:
+    """With the config's present analysis keys. Nothing is stored."""
+    name = read_keys(config).name or config.stem
+    places = [Path("results", name), config.parent / "results" / name]
+    folder = next(filter(is_run, places), None)
+    if folder is None:
+        raise InputError(
+            f"{config} has no run in {places[0]}.\n  'epirun verify' or 'epirun simulate' makes "
+            "one. If it is elsewhere, give them its folder as --out."
+        )
+    run = Run.open(folder)
+    stored, experiment = run.manifest.experiment, _read_like(config, run.manifest)
+    if reasons := _differences(run.manifest, experiment):
+        listing = "".join(f"  - {reason}\n" for reason in reasons)
+        raise InputError(
+            f"{folder} is not the run of {config} as it is now:\n{listing}"
+            "  Run the config again, or give the folder."
+        )
+    analysis = experiment.analysis
+    if run.manifest.ledger:
+        analysis = analysis.model_copy(update={"precision": None})
+    return replace(
+        run, manifest=replace(run.manifest, experiment=replace(stored, analysis=analysis))
+    )
+
+
+def _read_like(config: Path, manifest: Manifest) -> Experiment:
+    """A plug-in's code is not at hand, so its theory is known only at the stored sizes."""
+    stored, any_size = manifest.experiment, manifest.ledger is not None
+    if not isinstance(stored.model, Plugin):
+        return read_experiment(config, any_size=any_size)
+    size = {"n": stored.cells[0].parameters.n} if any_size else {}
+    return read_experiment(config, size, stored.model, any_size=any_size)
+
+
+def _differences(manifest: Manifest, experiment: Experiment) -> list[str]:
+    stored = manifest.experiment
+    # The seed and further sizes may have come from the command line.
+    if reasons := list(conflicts(manifest, replace(with_sizes_of(stored, experiment), seed=None))):
+        return reasons
+    known = {cell.family if manifest.ledger else cell.id for cell in stored.cells}
+    new = [cell for cell in experiment.cells if {cell.family, cell.id}.isdisjoint(known)]
+    return [f"the cell {cell.description} was not simulated" for cell in new[:1]]
+
+
+def _warn_if_edited(run: Run) -> None:
+    manifest = run.manifest
+    config = run.folder.resolve() / manifest.config_file
+    if not (manifest.config_file and _is_config(config)):
+        return
+    try:
+        now, stored = read_keys(config), manifest.experiment.analysis
+    except InputError:
+        return
+    if (now.claims, now.major_above) != (stored.claims, stored.major_above):
+        warnings.warn(
+            f"{run.folder} has other claims than {config.name} has now, and its own are tested.\n"
+            "  To test the config's, give the config in place of the folder.",
+            ConfigWarning,
+            stacklevel=2,
+        )

@@ -1,0 +1,134 @@
+"""The rounds of ``verify``, as the manifest records them.
+
+Which sizes and replicates a round takes depends on the machine's speed. So each is recorded before
+it is simulated, and the run can be finished or reproduced from this record alone.
+"""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
+
+from epirun.config.keys import REPLICATES
+from epirun.errors import Invalid
+from epirun.fields.numbers import NON_NEGATIVE, POSITIVE, real
+
+_SHARE = real(above=0, most=1)
+
+
+class Timing(NamedTuple):
+    replicates: int
+    seconds: float
+    """On one core."""
+
+    @classmethod
+    def of(cls, blocks: Sequence[Self], earlier: Self | None) -> Self:
+        """The earlier one is dropped once it is outweighed, as it holds the costs of starting."""
+        if earlier and earlier.replicates > sum(each.replicates for each in blocks):
+            blocks = [*blocks, earlier]
+        return cls(sum(each.replicates for each in blocks), sum(each.seconds for each in blocks))
+
+
+class Request(NamedTuple):
+    """What verify was told. Whatever it was not told stays as it was."""
+
+    within: float | None = None
+    budget: float | None = None
+
+
+@dataclass(frozen=True)
+class Round:
+    totals: Mapping[str, int]
+    """For each cell that it adds to, the replicates that the cell then has."""
+    seconds: float | None = None
+    """By the clock. None until the round is over."""
+    is_for_sizing: bool = False
+    """Whether it only sought the n from which a confirmed claim can be used."""
+
+
+@dataclass(frozen=True)
+class Ledger:
+    within: float = 0.01
+    budget: float = 60.0
+    rounds: Sequence[Round] = ()
+    timings: Mapping[str, Timing] = field(default_factory=dict)
+    """By cell."""
+
+    @property
+    def totals(self) -> dict[str, int]:
+        return {cell: total for each in self.rounds for cell, total in each.totals.items()}
+
+    @property
+    def spent(self) -> float:
+        return math.fsum(each.seconds or 0.0 for each in self.rounds)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the last round was cut short."""
+        return bool(self.rounds) and self.rounds[-1].seconds is None
+
+    @property
+    def closed(self) -> Self:
+        """With only the rounds that are over."""
+        return replace(self, rounds=self.rounds[:-1]) if self.is_open else self
+
+    def asked(self, request: Request) -> Self:
+        within, budget = request.within or self.within, request.budget or self.budget
+        return replace(self, within=within, budget=budget)
+
+    def without(self, cells: Collection[str]) -> Self:
+        """For cells that have no rows, and so are in the open round alone."""
+        kept = {cell: total for cell, total in self.totals.items() if cell not in cells}
+        return self.closed.reaching(kept)
+
+    def reaching(self, totals: Mapping[str, int], *, is_for_sizing: bool = False) -> Self:
+        """With an open round that brings the cells to these totals, if any is short of its own."""
+        known = self.totals
+        more = {cell: total for cell, total in totals.items() if total > known.get(cell, 0)}
+        if not more:
+            return self
+        last = self.rounds[-1] if self.is_open else Round({}, None, is_for_sizing)
+        grown = replace(last, totals={**last.totals, **more})
+        return replace(self, rounds=[*self.closed.rounds, grown])
+
+    def closing(self, totals: Mapping[str, int], seconds: float) -> Self:
+        """With the open round ended where the cells have got to."""
+        if not self.is_open:
+            return self
+        ended = self.closed.reaching(totals, is_for_sizing=self.rounds[-1].is_for_sizing)
+        if not ended.is_open:
+            return ended
+        last = replace(ended.rounds[-1], seconds=round(seconds, 3))
+        return replace(self, rounds=[*self.closed.rounds, last])
+
+    def looks_at(self, cells: Collection[str]) -> int:
+        return sum(any(cell in each.totals for cell in cells) for each in self.rounds)
+
+    def to_plain(self) -> dict[str, Any]:
+        rounds = [
+            {"replicates": each.totals, "seconds": each.seconds}
+            | ({"sizing": True} if each.is_for_sizing else {})
+            for each in self.rounds
+        ]
+        timings = {cell: [count, float(f"{s:.3g}")] for cell, (count, s) in self.timings.items()}
+        return {"within": self.within, "budget": self.budget, "timings": timings, "rounds": rounds}
+
+    @classmethod
+    def parse(cls, plain: Mapping[str, Any], cells: Collection[str]) -> Self:
+        rounds = [
+            Round(
+                {cell: REPLICATES.read(total, ()) for cell, total in each["replicates"].items()},
+                None if each["seconds"] is None else NON_NEGATIVE.read(each["seconds"], ()),
+                bool(each.get("sizing")),
+            )
+            for each in plain["rounds"]
+        ]
+        timings = {
+            cell: Timing(REPLICATES.read(count, ()), NON_NEGATIVE.read(seconds, ()))
+            for cell, (count, seconds) in plain["timings"].items()
+        }
+        within, budget = _SHARE.read(plain["within"], ()), POSITIVE.read(plain["budget"], ())
+        ledger = cls(within, budget, rounds, timings)
+        for cell in ledger.totals.keys() - set(cells):
+            raise Invalid(f"a round names the unknown cell {cell}.", "")
+        return ledger

@@ -1,0 +1,152 @@
+"""The closing sentences of a run of ``verify``. Each can be quoted alone."""
+
+import math
+from collections.abc import Mapping, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+
+from epirun.english import bracketed, counted, duration, listed, population, rounded_up
+from epirun.summary.formats.row_text import off_by, percent, within
+from epirun.summary.run_summary import RunSummary
+from epirun.summary.verdicts.findings import Finding, State
+
+VERDICTS: dict[State, str] = {
+    "confirmed": "Confirmed",
+    "close": "Confirmed",
+    "rejected": "Refuted",
+    "unsettled": "Undecided",
+}
+_MOST_SECONDS = 30 * 86400
+
+
+def referee_sentences(run: RunSummary, seconds: Mapping[Finding, float]) -> list[str]:
+    """One for each claim and verdict, the good news first."""
+    sentences = [
+        _sentences(run, alike, len(claim), seconds)
+        for verdict in dict.fromkeys(VERDICTS.values())
+        for claim in run.findings
+        if (alike := [each for each in claim if VERDICTS[each.state] == verdict])
+    ]
+    return sentences or ["Undecided. No limit could be tested at the sizes that were reached."]
+
+
+def interval_text(finding: Finding) -> str:
+    """Rounded outwards, to two digits of its width. Empty if it has an open end."""
+    low, high = finding.interval
+    if not 0 < high - low < math.inf:
+        return f"{low:.7g}" if low == high else ""
+    largest = max(abs(low), abs(high))
+    unit = Decimal(10) ** (math.floor(math.log10(max(high - low, largest / 1e5))) - 1)
+    ends = (
+        (Decimal(end) / unit).to_integral_value(rounding) * unit
+        for end, rounding in ((low, ROUND_FLOOR), (high, ROUND_CEILING))
+    )
+    return " to ".join(f"{end:z{'f' if 1e-4 <= largest < 1e7 else 'e'}}" for end in ends)
+
+
+def _sentences(
+    run: RunSummary, found: Sequence[Finding], total: int, seconds: Mapping[Finding, float]
+) -> str:
+    worst = max(found, key=lambda each: each.distance.most)
+    distance = worst.distance._replace(least=min(each.distance.least for each in found))
+    claim, subject, where = _claim(worst), _subject(worst), _where(found, total)
+    opening = f"{VERDICTS[worst.state]}. In {_evidence(run, found)}"
+    terms = f"(95% confidence{_assumption(found)})"
+    if worst.is_confirmed:
+        text = f"{opening}, {subject} agrees with {claim} to {within(distance)}{where} {terms}."
+        if close := [each for each in found if each.state == "close"]:
+            gap = max((each.distance for each in close), key=lambda each: each.least)
+            place = _where(close, total) if total > 1 else ""
+            text += f" It is not exact: it is {off_by(gap)}{place}."
+        return text + _usable(found, run.tolerance.share)
+    if worst.state == "rejected":
+        interval = "" if found[1:] else interval_text(worst)
+        seen = f"is {interval}, so" if interval else "shows that"
+        return f"{opening}, {subject} {seen} {claim} is {off_by(distance)}{where} {terms}."
+    if worst.row.reference.value is None or not worst.distance.most < 10:
+        shown = f"{subject} could not be compared with {claim}{where}"
+    elif distance.least:
+        shown = f"{subject} suggests that {claim} is {off_by(distance)}{where}"
+    else:
+        shown = f"{subject} agrees with {claim} only to {within(distance)}{where}"
+    return f"{opening}, {shown}. {_advice(run, found, seconds)}"
+
+
+def _evidence(run: RunSummary, found: Sequence[Finding]) -> str:
+    cells = {row.cell for each in found for row in (each.fit.points if each.fit else [each.row])}
+    rows = {cell: run.tally_of(cell).tally.rows for cell in cells}
+    sizes = sorted({cell.parameters.n for cell in cells if rows[cell]})
+    span = " to ".join(dict.fromkeys(map(population, sizes[:1] + sizes[-1:])))
+    return counted(sum(rows.values()), "simulation") + (f" at n = {span}" if span else "")
+
+
+def _subject(finding: Finding) -> str:
+    statistic = finding.row.statistic
+    scale = statistic.own_scale
+    name = f"{statistic.name}/{bracketed(scale)}" if scale else statistic.name
+    name += " over major outbreaks" * (statistic.given == "major")
+    if statistic.is_over_claim:
+        return f"the leading term in n of {name}"
+    return name if finding.fit is None or statistic.is_exponent else f"the limit of {name}"
+
+
+def _claim(finding: Finding) -> str:
+    reference = finding.row.reference
+    return f"'{reference.label[:60]}'" if reference.formula else f"theory ({reference.source})"
+
+
+def _where(found: Sequence[Finding], total: int) -> str:
+    if total == 1:
+        return ""
+    noun = "series" if found[0].fit else "cells"
+    if len(found) == total:
+        return f" in both {noun}" if total == 2 else f" in all {total:,} {noun}"
+    return f" at {found[0].place}" if len(found) == 1 else f" in {len(found):,} of {total:,} {noun}"
+
+
+def _assumption(found: Sequence[Finding]) -> str:
+    floors = [each.fit.series.floor for each in found if each.fit and each.fit.series]
+    each = " in each" * (len(found) > 1)
+    if not floors:
+        return each
+    if not min(floors):
+        return f"{each}, if the estimates do not turn back at larger n"
+    return f"{each}, if the bias shrinks at least as fast as n^-{max(floors):.2g}"
+
+
+def _usable(found: Sequence[Finding], tolerance: float) -> str:
+    fits = [each.fit for each in found if each.fit and not each.row.statistic.is_exponent]
+    if not fits:
+        return ""
+    sizes = [fit.n_within_tolerance for fit in fits if fit.n_within_tolerance]
+    inside = f"{tolerance:g}" if found[0].distance.is_absolute else percent(tolerance)
+    if len(sizes) < len(fits):
+        return f" No size that was simulated is shown to be within {inside} of it."
+    return f" The formula can be used, to {inside}, from n = {population(max(sizes))}."
+
+
+def _advice(run: RunSummary, found: Sequence[Finding], seconds: Mapping[Finding, float]) -> str:
+    ledger = run.run.manifest.ledger
+    assert ledger is not None
+    if not seconds:
+        return _causes(run, found)
+    if stuck := [each for each in found if each not in seconds]:
+        return _causes(run, stuck)
+    # Twice the forecast, as a round may overshoot, and each further look costs a little.
+    needed = ledger.spent + 2 * sum(seconds[each] for each in found)
+    if needed > _MOST_SECONDS:
+        if not all(each.fit.series if each.fit else not each.row.test.untested for each in found):
+            return _causes(run, found)
+        return "No budget in reach is likely to settle it: use a larger --within."
+    flag, total = _budget_flag(max(needed, 1.5 * ledger.budget))
+    return f"About {duration(total)} in all should settle it: use --budget {flag}."
+
+
+def _causes(run: RunSummary, found: Sequence[Finding]) -> str:
+    causes = listed(dict.fromkeys(str(each.remedy()) for each in found[:3]))
+    return f"{causes[0].upper()}{causes[1:]}."
+
+
+def _budget_flag(seconds: float) -> tuple[str, float]:
+    unit, length = ("h", 3600) if seconds > 4200 else ("m", 60) if seconds > 70 else ("s", 1)
+    count = math.ceil(rounded_up(seconds / length))
+    return f"{count}{unit}", count * length

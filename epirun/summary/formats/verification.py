@@ -1,0 +1,97 @@
+"""What ``verify`` prints: a line after each look, and at the end a table of the claims."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+
+from epirun.english import counted, duration, population
+from epirun.summary.formats.referee import VERDICTS, interval_text, referee_sentences
+from epirun.summary.formats.row_text import (
+    claim_label,
+    off_by,
+    percent,
+    size_of,
+    statistic_label,
+    theory_text,
+    usable_from,
+    within,
+)
+from epirun.summary.formats.terminal import MOST_GROUPS, Row, grouped_table, wrapped
+from epirun.summary.run_summary import RunSummary
+from epirun.summary.verdicts.findings import Finding
+
+
+def progress(run: RunSummary) -> str:
+    """It shows the widest of the brackets that are not yet settled."""
+    ledger, found = run.run.manifest.ledger, [each for claim in run.findings for each in claim]
+    assert ledger is not None
+    top = max(each.cell.parameters.n for each in run.cells)
+    rows = sum(each.tally.rows for each in run.cells)
+    line = f"{ledger.spent:6.1f} s {rows:>11,} replicates, n to {population(top)}"
+    waiting = [each for each in found if each.state == "unsettled"]
+    if not found:
+        return line
+    if ledger.rounds and ledger.rounds[-1].is_for_sizing and not waiting:
+        sizes = [each.fit.n_within_tolerance or 0 for each in found if each.fit]
+        if any(sizes):
+            return f"{line}: usable from n = {population(max(sizes))}"
+    widest = max(waiting or found, key=lambda each: each.distance.most)
+    line += f": {statistic_label(widest.row.statistic)} {interval_text(widest) or 'has no bracket'}"
+    if found[1:]:
+        return f"{line} ({len(found) - len(waiting)} of {len(found)} settled)"
+    return f"{line}, {_bound(widest)}".removesuffix(", ")
+
+
+def verification_text(run: RunSummary, seconds: Mapping[Finding, float]) -> str:
+    """``seconds`` are the further ones that should settle a claim."""
+    manifest = run.run.manifest
+    assert manifest.ledger is not None
+    spent = f"{counted(len(manifest.ledger.rounds), 'round')} in {duration(manifest.ledger.spent)}"
+    title = f"{run.name}: {manifest.experiment.model_name}, {size_of(run)}"
+    lines = [wrapped(title, "    "), f"{spent}, stored in {run.run.folder}", ""]
+    if run.findings:
+        lines += [*_table(run), ""]
+    sentences = referee_sentences(run, seconds)
+    return "\n".join([*lines, "\n\n".join(wrapped(each, "  ") for each in sentences)])
+
+
+def _table(run: RunSummary) -> list[str]:
+    groups: dict[str, list[Finding]] = defaultdict(list)
+    for each in (each for claim in run.findings for each in claim):
+        groups[each.place].append(each)
+    ranked = sorted(groups, key=lambda place: all(each.is_confirmed for each in groups[place]))
+    kept = set(ranked[:MOST_GROUPS])
+    shown = [(place, _rows(found)) for place, found in groups.items() if place in kept]
+    if len(groups) > MOST_GROUPS:
+        shown.append((f"... and {len(groups) - MOST_GROUPS:,} more", []))
+    to = f"to {percent(run.tolerance.share)}"
+    header = ["statistic", "claim", "simulated", to, "bound", "from n"]
+    lines = grouped_table(header, "<><<<<", shown)
+    is_starred = any(e.row.statistic.given == "major" for rows in groups.values() for e in rows)
+    return lines + ["* Over major outbreaks only."] * is_starred
+
+
+def _rows(found: Sequence[Finding]) -> Sequence[Row]:
+    """Claims on the same statistic are told apart by their labels."""
+    counts = Counter(each.row.statistic.key for each in found)
+    return [_cells(each, is_labelled=counts[each.row.statistic.key] > 1) for each in found]
+
+
+def _cells(finding: Finding, *, is_labelled: bool) -> Row:
+    low, high = finding.interval
+    return [
+        statistic_label(finding.row.statistic) + claim_label(finding.row.reference) * is_labelled,
+        theory_text(finding.row, (high - low) / 2 if math.isfinite(high - low) else None),
+        interval_text(finding) or "-",
+        VERDICTS[finding.state].lower(),
+        _bound(finding),
+        usable_from(finding.fit) if finding.fit else "",
+    ]
+
+
+def _bound(finding: Finding) -> str:
+    distance = finding.distance
+    if finding.state == "rejected":
+        return off_by(distance._replace(most=math.inf))
+    has_bound = finding.row.reference.value is not None and distance.most < 10
+    return within(distance) if has_bound else ""
