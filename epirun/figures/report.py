@@ -3,6 +3,7 @@
 import base64
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -44,6 +45,7 @@ def report(path: PathLike, *, out: PathLike | None = None) -> Path:
 def _section(run: RunSummary) -> dict[str, Any]:
     manifest = run.run.manifest
     experiment = manifest.experiment
+    config = _verified_config(experiment) if manifest.ledger else rerun_config(experiment)
     comparisons = [
         (
             row.statistic.headline or row.fails_check,
@@ -86,8 +88,11 @@ def _section(run: RunSummary) -> dict[str, Any]:
         ],
         "figures": list(_figures(run)),
         "config": yaml.safe_dump(
-            rerun_config(experiment), sort_keys=False, allow_unicode=True, default_flow_style=None
+            config, sort_keys=False, allow_unicode=True, default_flow_style=None
         ),
+        "rounds": manifest.ledger and len(manifest.ledger.rounds),
+        "tolerance": row_text.percent(run.tolerance.share),
+        "cells": [(each.cell.title, f"{each.tally.rows:,}") for each in run.cells],
         "versions": manifest.versions,
     }
 
@@ -116,6 +121,15 @@ def _figures(run: RunSummary) -> Iterator[dict[str, Any]]:
                 "image": image,
                 "width": round(96 * drawn.get_figwidth()),
             }
+
+
+def _verified_config(experiment: Experiment) -> dict[str, Any]:
+    """Without the sizes and the replicates, which verify chose."""
+    one_each = {cell.family: cell for cell in experiment.cells}
+    config = rerun_config(replace(experiment, cells=list(one_each.values())))
+    for parameters in (config.get("parameters", {}), *config.get("cases", {}).values()):
+        parameters.pop("n", None)
+    return {key: value for key, value in config.items() if key not in ("replicates", "grid")}
 
 
 def rerun_config(experiment: Experiment) -> dict[str, Any]:

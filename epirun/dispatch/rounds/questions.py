@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import pairwise
 
 from epirun.config.claims import cell_theory
 from epirun.config.experiment import Experiment
@@ -71,19 +72,20 @@ class Questions:
         ]
 
     def _first_cells(self, given: Sequence[Cell]) -> list[Cell]:
-        """A grid of n is kept. One n is kept only for the claims that hold at every size."""
+        """A grid of n is kept, and its gaps are filled. One n is kept only for the claims that hold at every size."""
         model, base = self._experiment.model, given[0]
         try:
             is_kept = len(given) > 1 or self._has_exact
             kept = [resized(cell, cell.parameters.n, model) for cell in given if is_kept]
-            if len(given) > 1 or not self.has_limits:
+            if not self.has_limits:
                 return kept
             ladder = Ladder(base, model, {})
-            first = self._smallest_testable(ladder) or resized(base, base.parameters.n, model)
+            if len(given) == 1:
+                kept.append(self._smallest_testable(ladder) or resized(base, _n(base), model))
         except Invalid as invalid:
             raise InputError(f"The cell {base.description}: {invalid}") from None
-        below = [cell for cell in ladder.above(first) if kept and _n(cell) < _n(base)]
-        return [first, *below, *kept]
+        gaps = pairwise(sorted(kept, key=_n))
+        return kept + [c for a, b in gaps for c in ladder.above(a) if 3 * _n(c) <= _n(b)]
 
     def _smallest_testable(self, ladder: Ladder) -> Cell | None:
         cell = next(ladder.upwards(SMALLEST), None)

@@ -111,12 +111,12 @@ def _original(folder: Path, changes: Mapping[str, Any]) -> Manifest:
 def _runnable(stored: Experiment, plugins: PluginFiles) -> Experiment:
     """A stored run has neither a plug-in's code nor the costs of its cells."""
     model = stored.model
-    if isinstance(model, Plugin):
+    if isinstance(stored.model, Plugin):
         try:
             model = find_model(stored.model_name, load_plugins(plugins))
         except Invalid as invalid:
             raise InputError(str(invalid)) from None
-        if not isinstance(model, Plugin) or model.facts.signature != stored.model.facts.signature:  # type: ignore[attr-defined]
+        if not isinstance(model, Plugin) or model.facts.signature != stored.model.facts.signature:
             raise InputError(f"{stored.model_name} now has other parameters than the run has.")
         model = model.tried_on(stored.cells)
     return with_sizes_of(stored, replace(stored, model=model))

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 from epirun.english import bracketed, counted, duration, listed, population, rounded_up
-from epirun.summary.formats.row_text import off_by, percent, within
+from epirun.summary.formats.row_text import off_by, percent, statistic_label, within
 from epirun.summary.run_summary import RunSummary
 from epirun.summary.verdicts.findings import Finding, State
 
@@ -20,10 +20,18 @@ _MOST_SECONDS = 30 * 86400
 
 def referee_sentences(run: RunSummary, seconds: Mapping[Finding, float]) -> list[str]:
     """One for each claim and verdict, the good news first."""
-    sentences = [
+    limits = [
+        claim
+        for claim in run.findings
+        if all(each.state == "confirmed" and _is_theory(each) for each in claim)
+    ]
+    together = limits if len(limits) > 1 else []
+    sentences = [_on_theory(run, together)] if together else []
+    sentences += [
         _sentences(run, alike, len(claim), seconds)
         for verdict in dict.fromkeys(VERDICTS.values())
         for claim in run.findings
+        if claim not in together
         if (alike := [each for each in claim if VERDICTS[each.state] == verdict])
     ]
     return sentences or ["Undecided. No limit could be tested at the sizes that were reached."]
@@ -35,12 +43,30 @@ def interval_text(finding: Finding) -> str:
     if not 0 < high - low < math.inf:
         return f"{low:.7g}" if low == high else ""
     largest = max(abs(low), abs(high))
-    unit = Decimal(10) ** (math.floor(math.log10(max(high - low, largest / 1e5))) - 1)
+    unit = Decimal(10) ** (math.floor(math.log10(max(high - low, largest / 1e4))) - 1)
     ends = (
         (Decimal(end) / unit).to_integral_value(rounding) * unit
         for end, rounding in ((low, ROUND_FLOOR), (high, ROUND_CEILING))
     )
     return " to ".join(f"{end:z{'f' if 1e-4 <= largest < 1e7 else 'e'}}" for end in ends)
+
+
+def _is_theory(finding: Finding) -> bool:
+    """A limit of the model's or of a plug-in's, which has no formula to quote."""
+    row = finding.row
+    is_plain = not (row.statistic.is_over_claim or finding.distance.is_absolute)
+    return finding.fit is not None and not row.reference.formula and is_plain
+
+
+def _on_theory(run: RunSummary, limits: Sequence[Sequence[Finding]]) -> str:
+    found = [each for claim in limits for each in claim]
+    names = listed(dict.fromkeys(statistic_label(each.row.statistic) for each in found), 8)
+    widest = within(max((each.distance for each in found), key=lambda each: each.most))
+    star = " (* over major outbreaks)" * any(e.row.statistic.given == "major" for e in found)
+    return (
+        f"Confirmed. In {_evidence(run, found)}, the limits of {names}{star} agree with theory to "
+        f"{widest} (95% confidence{_assumption(found)})."
+    ) + _usable("Theory", found, run.tolerance.share)
 
 
 def _sentences(
@@ -57,7 +83,7 @@ def _sentences(
             gap = max((each.distance for each in close), key=lambda each: each.least)
             place = _where(close, total) if total > 1 else ""
             text += f" It is not exact: it is {off_by(gap)}{place}."
-        return text + _usable(found, run.tolerance.share)
+        return text + _usable("The formula", found, run.tolerance.share)
     if worst.state == "rejected":
         interval = "" if found[1:] else interval_text(worst)
         seen = f"is {interval}, so" if interval else "shows that"
@@ -104,24 +130,26 @@ def _where(found: Sequence[Finding], total: int) -> str:
 
 
 def _assumption(found: Sequence[Finding]) -> str:
-    floors = [each.fit.series.floor for each in found if each.fit and each.fit.series]
+    series = [each.fit.series for each in found if each.fit and each.fit.series]
     each = " in each" * (len(found) > 1)
-    if not floors:
+    if not series:
         return each
-    if not min(floors):
+    if not all(one.floor for one in series):
         return f"{each}, if the estimates do not turn back at larger n"
-    return f"{each}, if the bias shrinks at least as fast as n^-{max(floors):.2g}"
+    return (
+        f"{each}, if the bias shrinks at least as fast as {max(series, key=lambda s: s.floor).pace}"
+    )
 
 
-def _usable(found: Sequence[Finding], tolerance: float) -> str:
+def _usable(subject: str, found: Sequence[Finding], tolerance: float) -> str:
     fits = [each.fit for each in found if each.fit and not each.row.statistic.is_exponent]
     if not fits:
         return ""
     sizes = [fit.n_within_tolerance for fit in fits if fit.n_within_tolerance]
     inside = f"{tolerance:g}" if found[0].distance.is_absolute else percent(tolerance)
     if len(sizes) < len(fits):
-        return f" No size that was simulated is shown to be within {inside} of it."
-    return f" The formula can be used, to {inside}, from n = {population(max(sizes))}."
+        return f" No size that was simulated is shown to be within {inside} of the limit."
+    return f" {subject} can be used, to {inside}, from n = {population(max(sizes))}."
 
 
 def _advice(run: RunSummary, found: Sequence[Finding], seconds: Mapping[Finding, float]) -> str:
@@ -131,6 +159,8 @@ def _advice(run: RunSummary, found: Sequence[Finding], seconds: Mapping[Finding,
         return _causes(run, found)
     if stuck := [each for each in found if each not in seconds]:
         return _causes(run, stuck)
+    if all(_is_borderline(each, run.tolerance.share) for each in found):
+        return "That is too near the tolerance to settle soon: use another --within."
     # Twice the forecast, as a round may overshoot, and each further look costs a little.
     needed = ledger.spent + 2 * sum(seconds[each] for each in found)
     if needed > _MOST_SECONDS:
@@ -139,6 +169,10 @@ def _advice(run: RunSummary, found: Sequence[Finding], seconds: Mapping[Finding,
         return "No budget in reach is likely to settle it: use a larger --within."
     flag, total = _budget_flag(max(needed, 1.5 * ledger.budget))
     return f"About {duration(total)} in all should settle it: use --budget {flag}."
+
+
+def _is_borderline(finding: Finding, tolerance: float) -> bool:
+    return tolerance / 2 < finding.distance.least and finding.distance.most < 1.5 * tolerance
 
 
 def _causes(run: RunSummary, found: Sequence[Finding]) -> str:

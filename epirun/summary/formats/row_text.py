@@ -77,10 +77,10 @@ def _amount(share: float, distance: Distance, rounding: str, digits: int = 2) ->
 
 
 def assumption(fits: Sequence[Fit]) -> str:
-    floors = [fit.series.floor for fit in fits if fit.series and fit.series.floor]
-    if not floors:
+    series = [fit.series for fit in fits if fit.series and fit.series.floor]
+    if not series:
         return ""
-    slowest, fastest = (f"n^-{floor:.2g}" for floor in (min(floors), max(floors)))
+    slowest, fastest = (end(series, key=lambda each: each.floor).pace for end in (min, max))
     pace = slowest if slowest == fastest else f"{fastest} (for some, {slowest})"
     return f"Bounds are at 95%, if the bias shrinks at least as fast as {pace}."
 

@@ -65,7 +65,7 @@ def _table(run: RunSummary) -> list[str]:
     if len(groups) > MOST_GROUPS:
         shown.append((f"... and {len(groups) - MOST_GROUPS:,} more", []))
     to = f"to {percent(run.tolerance.share)}"
-    header = ["statistic", "claim", "simulated", to, "bound", "from n"]
+    header = ["statistic", "theory", "simulated", to, "off by", "from n"]
     lines = grouped_table(header, "<><<<<", shown)
     is_starred = any(e.row.statistic.given == "major" for rows in groups.values() for e in rows)
     return lines + ["* Over major outbreaks only."] * is_starred
@@ -84,7 +84,7 @@ def _cells(finding: Finding, *, is_labelled: bool) -> Row:
         theory_text(finding.row, (high - low) / 2 if math.isfinite(high - low) else None),
         interval_text(finding) or "-",
         VERDICTS[finding.state].lower(),
-        _bound(finding),
+        _bound(finding).replace("within", "<").replace("off by over", ">"),
         usable_from(finding.fit) if finding.fit else "",
     ]
 

@@ -12,12 +12,13 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple
 
 from epirun.summary.estimates.uncertainty import NORMAL_95, Uncertainty
 
 SLOWEST_RATE = 0.04
+_DRIFT = 0.75
 _MOST_CARRIED, _MOST_CARRIED_IF_GUESSED = 0.4, 0.6
 """The largest theta of an anchor. A nearer one would magnify the errors too much. A guessed rate
 has a low floor, which would otherwise push the anchors back to where the bias is largest."""
@@ -25,7 +26,7 @@ has a low floor, which would otherwise push the anchors back to where the bias i
 
 def drift_share(anchor: float, largest: float) -> float:
     """The most of a logarithmic bias at the anchor that is left at the largest size."""
-    return math.pow(math.log1p(anchor) / math.log1p(largest), 0.75)
+    return math.pow(math.log1p(anchor) / math.log1p(largest), _DRIFT)
 
 
 class Point(NamedTuple):
@@ -72,6 +73,8 @@ class Series:
     """Whether the rate is only a guess, so that the bias might shrink like 1 / log n."""
     shared_error: float = 0.0
     """That of the value with which the limit is compared."""
+    is_logarithmic: bool = False
+    """Whether the bias is expected to shrink like 1 / log n. The bracket then assumes no more."""
 
     def combined(self, weights: Mapping[int, float]) -> Guess:
         """A weighted sum of points."""
@@ -93,6 +96,8 @@ class Series:
 
     def slowed(self) -> "Series":
         """With the rate lowered until it explains the last step, or 0 if none does."""
+        if self.is_logarithmic:
+            return self
         rate = self.rate
         while rate >= SLOWEST_RATE and len(self.points) > 2 and self._excess_step(rate) > 3:
             rate = 0.8 * rate if 0.8 * rate >= SLOWEST_RATE else 0.0
@@ -112,9 +117,16 @@ class Series:
     @property
     def floor(self) -> float:
         """Half the rate, as slow series often turn. Three quarters if sizes bear out a 1/n."""
+        if self.is_logarithmic:
+            return _DRIFT / math.log1p(self.points[-1].n)
         if self.rate < SLOWEST_RATE:
             return 0.0
         return self.rate * (3 / 4 if self.rate >= 1 and len(self.points) > 2 else 1 / 2)
+
+    @property
+    def pace(self) -> str:
+        """The assumption, in words: the bias shrinks at least as fast as this."""
+        return f"log(n)^-{_DRIFT}" if self.is_logarithmic else f"n^-{self.floor:.2g}"
 
     def _extremes(self, top: Mapping[int, float], anchor: int, most: float) -> Iterator[Guess]:
         for theta in (most, -most):
@@ -128,6 +140,11 @@ class Series:
         Each has two anchors if it can, as the bias may happen to change sign at one. A series that
         is known to be slow must have two: faster terms of the other sign often hide its bias.
         """
+        if self.is_logarithmic:
+            alone = list(self.drifts())
+            pairs = [Bracket([*a.extremes, *b.extremes]) for a, b in pairwise(alone)]
+            yield from pairs or alone
+            return
         n, floor = [point.n for point in self.points], self.floor
         fewest = 2 if self.rate < 1 and not self.may_drift and len(n) > 2 else 1
         caps = [_MOST_CARRIED, _MOST_CARRIED_IF_GUESSED] if self.may_drift else [_MOST_CARRIED]

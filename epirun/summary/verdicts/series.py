@@ -1,6 +1,7 @@
 """Group a run's cells into series that differ only in n, and find each statistic's limit."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -16,6 +17,7 @@ from epirun.summary.verdicts.fits import Fit
 from epirun.summary.verdicts.growth import growth_fits
 
 GUESSED_RATE = 0.5
+_LOG_OF_N = re.compile(r"\blog\s*\([^)]*\bn\b")
 
 
 def fit_all(results: Sequence[CellTally], comparisons: Sequence[Comparison]) -> list[Fit]:
@@ -87,15 +89,21 @@ def _limit_fit(points: Sequence[Comparison], theory: Theory) -> Fit:
         )
         for row in used
     ]
+    # What is divided by log n mostly has a further term of order 1, which then fades as 1 / log n.
+    divisors = statistic.scale + reference.formula * points[-1].statistic.is_over_claim
+    is_logarithmic = not has_rate and bool(_LOG_OF_N.search(divisors))
     series = Series(
         [Point(n[k], y[k], row.estimate.replicates, {k: 1.0}) for k, row in enumerate(used)],
         errors,
         min(rates),
         may_drift=not has_rate,
         shared_error=math.hypot(reference.mcse, used[-1].numerical_error),
+        is_logarithmic=is_logarithmic,
     ).slowed()
     if not series.floor:
         return Fit(points, used, series)
     rates = rates if series.rate == min(rates) else (series.rate,)
+    if is_logarithmic:
+        rates = (2 / math.log1p(n[0] * n[-1]),)
     widths = np.array([(error.reach(1, -1) + error.reach(1, 1)) / 2 for error in errors])
     return Fit(points, used, series, limit_curve(n, y, widths, rates))
