@@ -1,16 +1,20 @@
 """How often the verdicts are right, and how often they are silent.
 
-python -m benchmarks.calibrate [random [COUNT [FIRST_SEED]] | chosen [SEEDS] | curves | skewed]
+python -m benchmarks.calibrate [PART [COUNT [FIRST_SEED]]]
+
+The parts are random, chosen, curves and skewed, for summarize; and verify_curves, verify_real and
+verify_random.
 """
 
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
-from joblib import Parallel, delayed
+from joblib import Parallel, cpu_count, delayed
 from tabulate import tabulate
 
-from benchmarks.calibration import known_curves, scores
+from benchmarks.calibration import known_curves, scores, verify_known, verify_studies
 from benchmarks.calibration.chosen_studies import SKEWED, STUDIES, WRONG
 from benchmarks.calibration.in_memory import Config, summaries
 from benchmarks.calibration.random_configs import random_config
@@ -105,7 +109,58 @@ def skewed() -> None:
     _print(rows, _ON_TRUE_THEORY)
 
 
+def _summed(runs: Iterable[Any]) -> Counts:
+    # LOKY_MAX_CPU_COUNT=1 keeps it to one process.
+    return sum(Parallel(min(2, cpu_count()))(runs), Counts())
+
+
+def verify_curves(seeds: int = 60, first: int = 1000) -> None:
+    """Each claim alone, and then all four at once. The planner was tuned on seeds below 10."""
+    offsets, chosen_seeds = verify_known.OFFSETS, range(first, first + seeds)
+    for groups in ([(offset,) for offset in offsets], [offsets]):
+        rows = {
+            name: _summed(
+                delayed(verify_known.tallied)(name, group, 9 * seed + 2 * k)
+                for k, group in enumerate(groups)
+                for seed in chosen_seeds
+            )
+            for name in verify_known.STUDIES
+        }
+        shown = [(0.0, "confirmed"), (0.0, "rejected"), (0.0101, "confirmed"), (0.02, "confirmed")]
+        shown += [(0.02, "rejected"), (0.05, "rejected")]
+        columns = {f"{off:.2%} off {end}": _count(f"{off} {end}", f"{off}") for off, end in shown}
+        columns["Brackets cover"] = _share("covered", "brackets")
+        _print(rows, columns | {"'from n' holds": _count("from n holds", "from n")})
+
+
+def verify_real(seeds: int = 20, first: int = 1000) -> None:
+    rows = {
+        name: _summed(delayed(verify_studies.of_study)(name, first + k) for k in range(seeds))
+        for name in verify_studies.STUDIES
+    }
+    columns = {
+        "True confirmed": _count("true confirmed", "runs"),
+        "Wrong refuted": _count("wrong rejected", "runs"),
+        "Mean seconds": lambda counts: f"{counts['milliseconds'] / counts['runs'] / 1000:.1f}",
+    }
+    _print(rows, columns)
+
+
+def verify_random(count: int = 120, first: int = 12_000) -> None:
+    counts = _summed(delayed(verify_studies.of_random_config)(first + k) for k in range(count))
+    columns = {
+        "Runs with a limit to verify": _count("runs", "configs"),
+        **{end: _count(end, "limits") for end in ("confirmed", "rejected", "unsettled")},
+        "Brackets cover": _share("covered", "brackets"),
+        "The advised budget settles": _count("advice settles", "advice"),
+    }
+    _print({"All": counts}, columns)
+
+
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (random, chosen, curves, skewed)}
+    PARTS = {
+        part.__name__: part
+        for part in (random, chosen, curves, skewed, verify_curves, verify_real, verify_random)
+    }
     for name in sys.argv[1:2] or PARTS:
         PARTS[name](*map(int, sys.argv[2:]))

@@ -7,7 +7,7 @@ parameters:
   weights: [1/3, 2/3]
   capacity: {dist: table, values: [0, 2, 4], probabilities: [1/4, 1/4, 1/2]}
 claims:
-  - label: (19) as printed
+  - label: the printed (19)
     statistic: var(final_size)/n | major
     value: >
       c^2*(V + theta) + (1 - c*m)^2*s
@@ -21,7 +21,7 @@ claims:
         V: 2.75*(shares[1]*(1 - e1) + shares[2]*(1 - e2))
         d: weights[1]*e1 + weights[2]*e2
       c: (1 - d)/(1 - m*d)
-  - label: (19) corrected
+  - label: the corrected (19)
     statistic: var(final_size)/n | major
     value: c^2*(V - theta) + (1 + c*m)^2*s
     where:

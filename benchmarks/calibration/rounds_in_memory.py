@@ -21,7 +21,6 @@ from epirun.store.ledger import Ledger, Timing
 from epirun.store.load import Run
 from epirun.store.manifest import Manifest, current_versions
 from epirun.summary.estimates.cell_tally import CellTally
-from epirun.summary.run_summary import RunSummary
 
 _SECONDS_FOR_THE_PLUGIN = 4e-6
 
@@ -75,11 +74,11 @@ def experiment_of(config: Config) -> Experiment:
         return read_experiment(config, None, PLUGIN, any_size=True)
 
 
-def verified(
+def inquiry(
     experiment: Experiment, seed: int, within: float, budget: float, bench: ModelledBench
-) -> RunSummary:
+) -> Inquiry:
     questions = Questions(replace(experiment, seed=seed))
     first = questions.at_first_sizes()
     manifest = Manifest(first, seed, {}, current_versions(first), Ledger(within, budget))
     run = Run(Path("never written"), manifest, [])
-    return Inquiry(run, questions, bench, say=lambda line: None).conclude()
+    return Inquiry(run, questions, bench, say=lambda line: None)

@@ -51,23 +51,33 @@ def estimates(view: RunView, request: FigureRequest) -> Figure | None:
     has_convergence = key == "n" and view.summary.fits and not view.experiment.analysis.figures
     if key is None or has_convergence or not names:
         return None
+    merged: tuple[str, ...] = (key,)
+    if view.summary.looks and key != "n":
+        # Each series has sizes of its own, and most of them have few rows.
+        kept_cells, merged = view.best_sampled(), (key, "n")
+        rows = [row for row in rows if row.cell in kept_cells]
     figure, grid = style.panels(len(names))
     for axes, name in zip(grid, names, strict=True):
         named = [row for row in rows if row.statistic.name == name]
+        if not named:
+            continue
         # A cell may have a name twice: over major outbreaks, which comes first, and over all.
         first = {row.cell: row.statistic for row in reversed(named)}
         main = first[named[-1].cell]
         kept = [row for row in named if row.statistic is first[row.cell]]
-        _along(axes, key, [row for row in kept if row.statistic.scale == main.scale])
+        _along(axes, key, [row for row in kept if row.statistic.scale == main.scale], merged)
         axes.set(xlabel=key, ylabel=_axis_label(main))
     return figure
 
 
-def _along(axes: Axes, key: str, rows: Sequence[Comparison]) -> None:
+def _along(axes: Axes, key: str, rows: Sequence[Comparison], merged: Sequence[str]) -> None:
+    """The ``merged`` keys do not set a series apart."""
     levels = list(dict.fromkeys(row.cell.labels[key] for row in rows))
     is_named = isinstance(levels[0], str)
     varied = [
-        k for k in rows[0].cell.labels if k != key and len({r.cell.labels[k] for r in rows}) > 1
+        k
+        for k in rows[0].cell.labels
+        if k not in merged and len({r.cell.labels[k] for r in rows}) > 1
     ]
     series: dict[str, list[Comparison]] = defaultdict(list)
     for row in rows:

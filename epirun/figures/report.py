@@ -124,12 +124,15 @@ def _figures(run: RunSummary) -> Iterator[dict[str, Any]]:
 
 
 def _verified_config(experiment: Experiment) -> dict[str, Any]:
-    """Without the sizes and the replicates, which verify chose."""
-    one_each = {cell.family: cell for cell in experiment.cells}
-    config = rerun_config(replace(experiment, cells=list(one_each.values())))
-    for parameters in (config.get("parameters", {}), *config.get("cases", {}).values()):
-        parameters.pop("n", None)
-    return {key: value for key, value in config.items() if key not in ("replicates", "grid")}
+    """Without what verify chose: the replicates, and the sizes unless a claim is about them."""
+    if any(claim.exact for claim in experiment.analysis.claims):
+        config = rerun_config(experiment)
+    else:
+        cells = {cell.family: cell for cell in experiment.cells}.values()
+        alike = [replace(c, parameters=c.parameters.model_copy(update={"n": 1})) for c in cells]
+        config = rerun_config(replace(experiment, cells=alike))
+        del config["parameters"]["n"]
+    return {key: value for key, value in config.items() if key != "replicates"}
 
 
 def rerun_config(experiment: Experiment) -> dict[str, Any]:

@@ -105,6 +105,14 @@ class RunView:
         """The largest n of each series."""
         return _largest(self.cells)
 
+    def best_sampled(self) -> set[Cell]:
+        """Of each series, the largest n that has at least a tenth as many rows as any."""
+        most: dict[str, int] = defaultdict(int)
+        for each in self._results:
+            most[each.cell.family] = max(most[each.cell.family], each.tally.rows)
+        ample = [each for each in self._results if 10 * each.tally.rows >= most[each.cell.family]]
+        return {each.cell for each in _largest(ample)}
+
     def shown(self, most: int = 6) -> list[CellView]:
         """The cells for a figure with a panel each: all, or the largest n of each series."""
         return self.cells if len(self.cells) <= most else _thinned(_largest(self.cells), most)

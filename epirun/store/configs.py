@@ -21,15 +21,21 @@ _SUFFIXES = (".yaml", ".yml", ".json")
 
 
 def open_runs(paths: Iterable[PathLike]) -> list[Run]:
-    given = list(paths) if isinstance(paths, Iterable) else [paths]
-    configs = [path for path in (user_path(each, "the path") for each in given) if _is_config(path)]
-    others = [each for each in given if user_path(each, "the path") not in configs]
-    by_config = {run.folder.resolve(): run for run in map(_run_of, configs)}
+    """A config stands for its runs among the other paths, or else for its run under results/."""
+    listed = list(paths) if isinstance(paths, Iterable) else [paths]
+    given = [user_path(each, "the path") for each in listed]
+    configs = list(dict.fromkeys(filter(_is_config, given)))
+    others = [path for path in given if path not in configs]
     folders = find_runs(others) if others or not configs else []
-    runs = [Run.open(folder) for folder in folders if folder.resolve() not in by_config]
-    for run in runs:
-        _warn_if_edited(run)
-    return [*by_config.values(), *runs]
+    runs = {folder.resolve(): Run.open(folder) for folder in folders}
+    keyed: dict[Path, Run] = {}
+    for config in configs:
+        own = [run for run in runs.values() if _config_of(run) == config.resolve()]
+        for run in own or [Run.open(_folder_of(config))]:
+            keyed[run.folder.resolve()] = _with_keys_of(config, run)
+    for folder in runs.keys() - keyed.keys():
+        _warn_if_edited(runs[folder])
+    return list((runs | keyed).values())
 
 
 def _is_config(path: Path) -> bool:
@@ -38,23 +44,31 @@ def _is_config(path: Path) -> bool:
     return False
 
 
-def _run_of(config: Path) -> Run:
-    """With the config's present analysis keys. Nothing is stored."""
+def _config_of(run: Run) -> Path | None:
+    path = run.folder.resolve() / run.manifest.config_file
+    return path.resolve() if run.manifest.config_file and _is_config(path) else None
+
+
+def _folder_of(config: Path) -> Path:
     name = read_keys(config).name or config.stem
     places = [Path("results", name), config.parent / "results" / name]
     folder = next(filter(is_run, places), None)
     if folder is None:
         raise InputError(
             f"{config} has no run in {places[0]}.\n  'epirun verify' or 'epirun simulate' makes "
-            "one. If it is elsewhere, give them its folder as --out."
+            "one. If it is elsewhere, give its folder as well as the config."
         )
-    run = Run.open(folder)
+    return folder
+
+
+def _with_keys_of(config: Path, run: Run) -> Run:
+    """With the config's present analysis keys. Nothing is stored."""
     stored, experiment = run.manifest.experiment, _read_like(config, run.manifest)
     if reasons := _differences(run.manifest, experiment):
         listing = "".join(f"  - {reason}\n" for reason in reasons)
         raise InputError(
-            f"{folder} is not the run of {config} as it is now:\n{listing}"
-            "  Run the config again, or give the folder."
+            f"{run.folder} is not the run of {config} as it is now:\n{listing}"
+            "  Run the config again, or give the folder alone."
         )
     analysis = experiment.analysis
     if run.manifest.ledger:
@@ -84,18 +98,13 @@ def _differences(manifest: Manifest, experiment: Experiment) -> list[str]:
 
 
 def _warn_if_edited(run: Run) -> None:
-    manifest = run.manifest
-    config = run.folder.resolve() / manifest.config_file
-    if not (manifest.config_file and _is_config(config)):
-        return
-    try:
-        now, stored = read_keys(config), manifest.experiment.analysis
-    except InputError:
-        return
-    if (now.claims, now.major_above) != (stored.claims, stored.major_above):
-        warnings.warn(
-            f"{run.folder} has other claims than {config.name} has now, and its own are tested.\n"
-            "  To test the config's, give the config in place of the folder.",
-            ConfigWarning,
-            stacklevel=2,
-        )
+    config, stored = _config_of(run), run.manifest.experiment.analysis
+    with suppress(InputError):
+        now = read_keys(config) if config else stored
+        if (now.claims, now.major_above) != (stored.claims, stored.major_above):
+            warnings.warn(
+                f"{config} now has other claims than {run.folder}, whose own are tested here.\n"
+                "  To test the config's, give the config as well as the folder.",
+                ConfigWarning,
+                stacklevel=2,
+            )

@@ -32,9 +32,11 @@ class RunSummary:
         cls, name: str, run: Run, cells: Sequence[CellTally], tolerance: Tolerance
     ) -> "RunSummary":
         comparisons = compare(cells, tolerance.share)
-        fits = fit_all(cells, comparisons)
         if run.manifest.ledger is None:
-            return cls(name, run, cells, comparisons, judged(fits, tolerance), tolerance)
+            fits = judged(fit_all(cells, comparisons), tolerance)
+            return cls(name, run, cells, comparisons, fits, tolerance)
+        # A series that got no further than its first size must count as unsettled.
+        fits = fit_all(cells, comparisons, fewest_sizes=1)
         looks = Looks(run.manifest.ledger, comparisons, fits)
         fits = [looks.on_fit(fit, tolerance) for fit in fits]
         return cls(name, run, cells, list(map(looks.on_cell, comparisons)), fits, tolerance, looks)

@@ -1,6 +1,7 @@
 """Runs that earlier versions wrote must open, whole, in every later one. Never rewrite them."""
 
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -31,3 +32,35 @@ def test_a_run_with_an_exact_claim_and_a_declared_rate():
     assert (summary.comparisons.reference == "claim").sum() == 2
     assert "claim" not in set(summary.fits.reference)
     assert "as fast as n^-0.5" in summary.format()
+
+
+def test_a_run_of_verify():
+    shutil.copytree(ROOT / "tests/stored/format_1/verify", "run")
+    assert len(epirun.load("run")) == 12_544
+    summary = epirun.summarize("run")
+    assert summary.fits.query("reference == 'claim'").verdict.tolist() == [
+        "converges",
+        "contradicts",
+    ]
+    assert "PARTIAL" not in summary.format()
+    found = epirun.verify("run", quiet=True)
+    assert (found.verdict, "2 rounds" in str(found), "to 3%" in str(found)) == (
+        "refuted",
+        True,
+        True,
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ('"within": 0.03', '"within": 0'),
+        ('": 8192', '": -1'),
+        ('{"cd922483e14ff": 1024', '{"x": 1'),
+    ],
+)
+def test_a_damaged_record_of_rounds_is_named(old, new):
+    manifest = shutil.copytree(ROOT / "tests/stored/format_1/verify", Path("run")) / "manifest.json"
+    manifest.write_text(manifest.read_text().replace(old, new))
+    with pytest.raises(epirun.InputError, match=r"manifest\.json is damaged"):
+        epirun.verify("run")

@@ -6,11 +6,12 @@ import pytest
 from scipy import stats
 
 from benchmarks.calibrate import of_random_config, of_study
-from benchmarks.calibration import known_curves
+from benchmarks.calibration import known_curves, verify_known
 from benchmarks.calibration.chosen_studies import STUDIES
 from benchmarks.calibration.random_configs import GENERATORS
 from epirun.models.registry import NAMES
 from epirun.summary.verdicts import brackets
+from epirun.summary.verdicts.looks import share_of_look
 from tests.support import FALSE_ALARM_RATE
 
 
@@ -47,3 +48,25 @@ def test_known_curves(name):
 def test_a_bracket_that_ignores_the_bias_fails_on_known_curves(monkeypatch):
     monkeypatch.setattr(brackets.Series, "floor", 10)
     assert 300 - known_curves.tallied("n^(-1/3), no rate", 300)["covered"] > most(300, 0.05)
+
+
+def test_the_looks_share_out_the_whole_error_rate_and_no_more():
+    assert 0.999 < sum(map(share_of_look, range(1, 20_000))) < 1
+
+
+def rounds_on(name, offsets, runs):
+    return sum((verify_known.tallied(name, offsets, seed) for seed in range(runs)), Counter())
+
+
+@pytest.mark.parametrize("name", ["A variance: 1/n, cost log n", "n^(-1/3), no rate"])
+def test_verify_on_known_curves(name):
+    counts = rounds_on(name, (0.0, 0.0101, 0.05), 10)
+    assert counts["0.0 rejected"] <= most(10, 0.001)
+    assert 10 - counts["covered"] / 3 <= most(10, 0.05)
+    assert counts["0.0101 confirmed"] <= most(10, 0.025)
+    assert min(counts["0.0 confirmed"], counts["0.05 rejected"]) >= 10 - most(10, 0.05)
+
+
+def test_verify_with_a_bracket_that_ignores_the_bias_loses_the_limit(monkeypatch):
+    monkeypatch.setattr(brackets.Series, "floor", 10)
+    assert 10 - rounds_on("n^(-1/4), turning back, cost √n", (0.0,), 10)["covered"] > most(10, 0.05)

@@ -42,6 +42,8 @@ def test_each_name_estimates_what_it_says():
         "cov(removed@5/2, final_size)": np.cov(at.removed, rows.final_size)[0, 1],
         "P(infectious@2.5 >= n/20)/log(n)": (at.infectious >= 10).mean() / math.log(200),
         "p(final_size > (n+2)/2)": (rows.final_size > 101).mean(),
+        "quantile(final_size, 0.7)/n": np.quantile(rows.final_size, 0.7, method="inverted_cdf")
+        / 200,
         "quantile(peak_prevalence, 0.95) | major": np.quantile(
             major.peak_prevalence, 0.95, method="inverted_cdf"
         ),

@@ -93,11 +93,11 @@ class Inquiry:
     def budgets_to_settle(self, summary: RunSummary) -> list[tuple[Finding, float]]:
         """The further seconds that each claim should take, where more rows could help."""
         planner = Planner(summary, self._ladders)
-        return [
-            (finding, self._pace * planner.seconds_to_settle(options))
-            for finding, options in self._open_claims(summary)
-            if options
-        ]
+        found = []
+        for each, options in self._open_claims(summary):
+            forecast = planner.seconds_to_settle if each.is_bounded else planner.seconds_to_begin
+            found += [(each, self._pace * forecast(options))] if options else []
+        return found
 
     @property
     def _state(self) -> object:

@@ -34,12 +34,16 @@ class Planner:
     def seconds_to_settle(self, options: Sequence[Route]) -> float:
         return min((self._extra(each, each.need) for each in options), default=math.inf)
 
+    def seconds_to_begin(self, options: Sequence[Route]) -> float:
+        """A guess, for a claim that has no bracket to forecast from."""
+        return 4 * max(self.work_so_far, *(self._extra(each, 0.0) for each in options))
+
     def settle(self, claims: Sequence[Sequence[Route]], allowance: float, left: float) -> None:
         """Each claim has its routes. The cheapest go first, and leave what they do not need."""
+        # The claims of one series share its rows, so each can count on all of that series' time.
+        families = len({cell.family for options in claims for cell in options[0].shares})
         for index, options in enumerate(sorted(claims, key=self.seconds_to_settle)):
             waiting = len(claims) - index
-            # With the claims of one series, rows for one serve the others too.
-            families = len({next(iter(each[0].shares)).family for each in claims})
             route = self._best(options, left / min(waiting, families))
             if route is None:
                 continue

@@ -72,7 +72,7 @@ class Questions:
         ]
 
     def _first_cells(self, given: Sequence[Cell]) -> list[Cell]:
-        """A grid of n is kept, and its gaps are filled. One n is kept only for the claims that hold at every size."""
+        """A grid of n is kept, with its gaps filled. One n is kept only for an exact claim."""
         model, base = self._experiment.model, given[0]
         try:
             is_kept = len(given) > 1 or self._has_exact

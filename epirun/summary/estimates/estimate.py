@@ -47,7 +47,7 @@ class Estimate:
 
 def estimate(statistic: Statistic, tally: Tally, setting: Setting | None = None) -> Estimate:
     if statistic.quantile is not None:
-        return _quantile(tally.ordered(statistic), statistic.quantile)
+        return _quantile(tally.ordered(statistic) / statistic.divisor, statistic.quantile)
     moments = tally.moments(statistic)
     count = round(moments.count)
     if count < len(statistic.variables):

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 from epirun.english import bracketed, counted, duration, listed, population, rounded_up
+from epirun.store.ledger import Ledger
 from epirun.summary.formats.row_text import off_by, percent, statistic_label, within
 from epirun.summary.run_summary import RunSummary
 from epirun.summary.verdicts.findings import Finding, State
@@ -85,13 +86,15 @@ def _sentences(
             text += f" It is not exact: it is {off_by(gap)}{place}."
         return text + _usable("The formula", found, run.tolerance.share)
     if worst.state == "rejected":
-        interval = "" if found[1:] else interval_text(worst)
-        seen = f"is {interval}, so" if interval else "shows that"
-        return f"{opening}, {subject} {seen} {claim} is {off_by(distance)}{where} {terms}."
+        if interval := "" if found[1:] else interval_text(worst):
+            shown = f"{subject} is {interval}{where}, so {claim}"
+        else:
+            shown = f"{subject} differs from {claim}{where}, which"
+        return f"{opening}, {shown} is {off_by(distance)} {terms}."
     if worst.row.reference.value is None or not worst.distance.most < 10:
         shown = f"{subject} could not be compared with {claim}{where}"
     elif distance.least:
-        shown = f"{subject} suggests that {claim} is {off_by(distance)}{where}"
+        shown = f"{subject} seems to differ from {claim}{where}, which is {off_by(distance)}"
     else:
         shown = f"{subject} agrees with {claim} only to {within(distance)}{where}"
     return f"{opening}, {shown}. {_advice(run, found, seconds)}"
@@ -117,7 +120,9 @@ def _subject(finding: Finding) -> str:
 
 def _claim(finding: Finding) -> str:
     reference = finding.row.reference
-    return f"'{reference.label[:60]}'" if reference.formula else f"theory ({reference.source})"
+    if not reference.formula:
+        return f"theory ({reference.source})"
+    return f"'{reference.label}'" if len(reference.label) <= 100 else f"'{reference.label[:60]}...'"
 
 
 def _where(found: Sequence[Finding], total: int) -> str:
@@ -161,14 +166,21 @@ def _advice(run: RunSummary, found: Sequence[Finding], seconds: Mapping[Finding,
         return _causes(run, stuck)
     if all(_is_borderline(each, run.tolerance.share) for each in found):
         return "That is too near the tolerance to settle soon: use another --within."
-    # Twice the forecast, as a round may overshoot, and each further look costs a little.
-    needed = ledger.spent + 2 * sum(seconds[each] for each in found)
+    needed = budget_to_advise(ledger, sum(seconds[each] for each in found))
+    unbounded = [each for each in found if not each.is_bounded]
     if needed > _MOST_SECONDS:
-        if not all(each.fit.series if each.fit else not each.row.test.untested for each in found):
-            return _causes(run, found)
-        return "No budget in reach is likely to settle it: use a larger --within."
-    flag, total = _budget_flag(max(needed, 1.5 * ledger.budget))
+        wider = "" if unbounded else ": use a larger --within"
+        return f"No budget in reach is likely to settle it{wider}."
+    flag, total = _budget_flag(needed)
+    if unbounded:
+        cause = unbounded[0].remedy().cause
+        return f"{cause[0].upper()}{cause[1:]}: use --budget {flag} or more."
     return f"About {duration(total)} in all should settle it: use --budget {flag}."
+
+
+def budget_to_advise(ledger: Ledger, forecast: float) -> float:
+    """With twice the forecast, since each further look costs a little, and luck may be worse."""
+    return max(ledger.spent + 2 * forecast, 1.5 * ledger.budget)
 
 
 def _is_borderline(finding: Finding, tolerance: float) -> bool:

@@ -39,6 +39,7 @@ class Remedy:
     last_time: float = 0.0
     tolerance: float = 0.0
     drops_precision: bool = False
+    needs_budget: bool = False
 
     def __str__(self) -> str:
         steps = [f"add n = {' and '.join(map(population, self.sizes))}"] if self.sizes else []
@@ -50,6 +51,8 @@ class Remedy:
             steps.append(f"use about {population(self.replicates)} replicates")
         if self.tolerance:
             steps.append(f"use --tolerance {self.tolerance:g}")
+        if self.needs_budget:
+            steps.append("run verify with a larger --budget")
         return f"{self.cause}: {', and '.join(steps)}" if steps else self.cause
 
 
@@ -253,5 +256,5 @@ class AdviserOnRounds(Adviser):
         if remedy.tolerance:
             return Remedy(f"{remedy.cause}: use --within {remedy.tolerance:g}")
         if remedy.sizes or remedy.replicates:
-            return Remedy(f"{remedy.cause}: run verify with a larger --budget")
+            return Remedy(remedy.cause, needs_budget=True)
         return remedy

@@ -35,6 +35,10 @@ class Finding:
     fit: Fit | None = None
 
     @property
+    def is_bounded(self) -> bool:
+        return math.isfinite(self.distance.most)
+
+    @property
     def is_confirmed(self) -> bool:
         return self.state in ("confirmed", "close")
 

@@ -20,8 +20,10 @@ GUESSED_RATE = 0.5
 _LOG_OF_N = re.compile(r"\blog\s*\([^)]*\bn\b")
 
 
-def fit_all(results: Sequence[CellTally], comparisons: Sequence[Comparison]) -> list[Fit]:
-    """They are not yet judged."""
+def fit_all(
+    results: Sequence[CellTally], comparisons: Sequence[Comparison], fewest_sizes: int = 2
+) -> list[Fit]:
+    """They are not yet judged. A limit of the model's with fewer sizes gets none."""
     theories = {result.cell: result.theory for result in results}
     limits: dict[object, list[Comparison]] = defaultdict(list)
     powers: dict[object, dict[Cell, Comparison]] = defaultdict(dict)
@@ -40,7 +42,9 @@ def fit_all(results: Sequence[CellTally], comparisons: Sequence[Comparison]) -> 
         ordered = sorted(rows, key=lambda row: row.cell.parameters.n)
         return ordered, theories[ordered[-1].cell]
 
-    fits = [_limit_fit(*by_size(rows)) for rows in limits.values() if _is_series(rows)]
+    fits = [
+        _limit_fit(*by_size(rows)) for rows in limits.values() if _is_series(rows, fewest_sizes)
+    ]
     for cells in powers.values():
         ordered, theory = by_size(list(cells.values()))
         fits += growth_fits(ordered, theory.rates or (1.0,), GUESSED_RATE)
@@ -55,13 +59,13 @@ def _is_about_a_limit(row: Comparison, theory: Theory) -> bool:
     return reference.is_users or (is_approached and reference.value is not None)
 
 
-def _is_series(rows: Sequence[Comparison]) -> bool:
+def _is_series(rows: Sequence[Comparison], fewest_sizes: int) -> bool:
     """Every claim of the user's. Else several sizes, one limit, and a theorem that can apply."""
     if rows[0].reference.is_users:
         return True
     reasons = [row.reference.untested for row in rows]
     can_apply = any(not reason or isinstance(reason, TooSmall) for reason in reasons)
-    return len(rows) > 1 and can_apply and _is_constant(rows, 1e-7)
+    return len(rows) >= fewest_sizes and can_apply and _is_constant(rows, 1e-7)
 
 
 def _is_constant(rows: Sequence[Comparison], accuracy: float) -> bool:

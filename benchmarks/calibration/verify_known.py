@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.calibration.known_curves import power
-from benchmarks.calibration.rounds_in_memory import ModelledBench, verified
+from benchmarks.calibration.rounds_in_memory import ModelledBench, inquiry
 from epirun.config.analysis import Analysis
 from epirun.config.experiment import Experiment
 from epirun.models.cell import Cell
@@ -37,7 +37,7 @@ STUDIES = {
     ),
     "A probability: 1/n, cost n": Study(power(1, 0.005), 1, cost=lambda n: 1e-7 * n),
     "n^(-1/2), cost √n": Study(power(1 / 2), 1 / 2, cost=lambda n: 1e-7 * n**0.5),
-    "n^(-1/4), turning back, cost n^(1/2)": Study(
+    "n^(-1/4), turning back, cost √n": Study(
         lambda n: power(1 / 4)(n) - power(1 / 2, 0.07)(n), 1 / 4, cost=lambda n: 1e-7 * n**0.5
     ),
     "n^(-1/2), no rate": Study(power(1 / 2), None),
@@ -95,7 +95,7 @@ def tallied(name: str, offsets: Sequence[float], seed: int) -> Counter[str]:
     experiment = Experiment(name, name, model, seed, 1, Options(), cells, analysis)
     bench = NormalBench(study, seed)
     counts = Counter[str]()
-    for [found] in verified(experiment, seed, WITHIN, BUDGET, bench).findings:
+    for [found] in inquiry(experiment, seed, WITHIN, BUDGET, bench).conclude().findings:
         offset, (low, high) = found.row.reference.source, found.interval
         state = "confirmed" if found.is_confirmed else found.state
         counts.update([offset, f"{offset} {state}"])
