@@ -1,6 +1,5 @@
 """What a config asks for, less what its folder already holds."""
 
-import os
 import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -19,11 +18,12 @@ from epirun.store.changes import (
     conflicts,
     differences_between_shards,
     lost_outcomes,
+    other_rounds,
     stream_conflicts,
 )
-from epirun.store.ledger import Ledger, Request
+from epirun.store.ledger import Request, ledger_for
 from epirun.store.locks import Shard
-from epirun.store.manifest import FILE, Manifest, current_versions, is_run, read_manifest
+from epirun.store.manifest import FILE, Manifest, current_versions, is_run, read_manifest, way_to
 from epirun.store.parts import Part, missing
 
 _CELLS_SHOWN = 30
@@ -162,12 +162,14 @@ def make_plan(
         )
     elif stored:
         manifest = replace(manifest, seed=stored.seed, ledger=stored.ledger)
-    if original:
-        manifest = _copying(original, manifest, folder, has_rows=any(p.spans for p in sound))
+    if original and any(part.spans for part in sound):
+        _refuse(folder, list(other_rounds(original, manifest)))
+    elif original:
+        manifest = replace(original, experiment=experiment, config_file="")
     manifest = replace(
         manifest,
-        ledger=_ledger(manifest.ledger, request, asked, sound),
-        config_file=_way_to(asked.file, folder) or (manifest.config_file if request else ""),
+        ledger=ledger_for(manifest.ledger, request, asked, folders.reached(sound)),
+        config_file=way_to(asked.file, folder) or (manifest.config_file if request else ""),
     )
     plan = Plan(folder, manifest, shard, work, sound, broken, asked, request, original)
     plan = plan.up_to(manifest.targets, sound)
@@ -191,40 +193,6 @@ def work_of(experiment: Experiment) -> list[Work]:
         )
         for cell in experiment.cells
     ]
-
-
-def _ledger(
-    stored: Ledger | None, request: Request | None, asked: Experiment, sound: Sequence[Part]
-) -> Ledger | None:
-    """Rows that simulate adds to a run of verify, or made before it, count as a round."""
-    if request:
-        return (stored or Ledger()).asked(request).reaching(folders.reached(sound))
-    if stored is None:
-        return None
-    if asked.analysis.precision:
-        raise InputError(
-            "'precision' cannot add to a run of verify.\n  Remove it, or choose another --out."
-        )
-    grown = stored.reaching({cell.id: asked.replicates for cell in asked.cells})
-    return grown.closing(grown.totals, 0.0)
-
-
-def _copying(original: Manifest, own: Manifest, folder: Path, *, has_rows: bool) -> Manifest:
-    """A copy that was cut short goes on. It may also have gone further than the original."""
-    assert original.ledger is not None
-    if not has_rows:
-        return replace(original, experiment=own.experiment, config_file="")
-    theirs = [each.totals for each in original.ledger.closed.rounds]
-    ours = [each.totals for each in own.ledger.rounds] if own.ledger else []
-    _refuse(folder, ["it has other rounds"] * (ours[: len(theirs)] != theirs))
-    return own
-
-
-def _way_to(file: Path | None, folder: Path) -> str:
-    try:
-        return Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix() if file else ""
-    except ValueError:  # They are on different drives.
-        return ""
 
 
 def _stored_manifest(folder: Path, experiment: Experiment) -> Manifest | None:

@@ -51,6 +51,16 @@ def lost_outcomes(old: Experiment, new: Experiment) -> Iterator[str]:
                 yield f"the stored outcome '{name}' is no longer returned"
 
 
+def other_rounds(original: Manifest, copy: Manifest) -> Iterator[str]:
+    """A copy of a run of verify may have gone further than the original, but in no other way."""
+    theirs, ours = (
+        [each.totals for each in run.ledger.closed.rounds] if run.ledger else []
+        for run in (original, copy)
+    )
+    if ours[: len(theirs)] != theirs:
+        yield "it has other rounds"
+
+
 def differences_between_shards(old: Experiment, new: Experiment) -> Iterator[str]:
     """What may change between runs, but not between shards that share a manifest and the work."""
 

@@ -9,8 +9,9 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
+from epirun.config.experiment import Experiment
 from epirun.config.keys import REPLICATES
-from epirun.errors import Invalid
+from epirun.errors import InputError, Invalid
 from epirun.fields.numbers import NON_NEGATIVE, POSITIVE, real
 
 _SHARE = real(above=0, most=1)
@@ -132,3 +133,19 @@ class Ledger:
         for cell in ledger.totals.keys() - set(cells):
             raise Invalid(f"a round names the unknown cell {cell}.", "")
         return ledger
+
+
+def ledger_for(
+    stored: Ledger | None, request: Request | None, asked: Experiment, reached: Mapping[str, int]
+) -> Ledger | None:
+    """For verify's request, or with none for simulate. Rows that simulate made count as a round."""
+    if request:
+        return (stored or Ledger()).asked(request).reaching(reached)
+    if stored is None:
+        return None
+    if asked.analysis.precision:
+        raise InputError(
+            "'precision' cannot add to a run of verify.\n  Remove it, or choose another --out."
+        )
+    grown = stored.reaching({cell.id: asked.replicates for cell in asked.cells})
+    return grown.closing(grown.totals, 0.0)

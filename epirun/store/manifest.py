@@ -1,6 +1,7 @@
 """manifest.json: what a run is, in enough detail to continue or summarize it alone."""
 
 import json
+import os
 import platform
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -86,6 +87,16 @@ class Manifest:
         lines = [f"  {json.dumps(key)}: {_line(value)}," for key, value in head.items()]
         listing = ",\n".join(f"    {_line(entry)}" for entry in entries)
         return "\n".join(["{", *lines, '  "cells": [', listing, "  ]", "}", ""])
+
+
+def way_to(config: Path | None, folder: Path) -> str:
+    """It is relative, so that it survives when a project is moved."""
+    try:
+        return (
+            Path(os.path.relpath(config.resolve(), folder.resolve())).as_posix() if config else ""
+        )
+    except ValueError:  # They are on different drives.
+        return ""
 
 
 def common_parameters(cells: Sequence[Cell]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from epirun.dispatch.blocks import Block, TimedOutcomes
 from epirun.dispatch.plan import Plan, work_of
-from epirun.dispatch.rounds.inquiry import SimulatorFailed
+from epirun.dispatch.rounds.tracker import SimulatorFailed
 from epirun.dispatch.run import Runner
 from epirun.errors import RunError
 from epirun.store import folder as folders

@@ -1,0 +1,155 @@
+"""Carry out rounds, and keep account of them: their cells, rows, record and time."""
+
+import math
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Protocol
+
+from epirun.config.sizes import with_cells
+from epirun.dispatch.blocks import schedule_for, whole_blocks
+from epirun.dispatch.rounds.ladder import Ladder
+from epirun.dispatch.rounds.questions import Questions
+from epirun.english import population
+from epirun.errors import ConfigWarning
+from epirun.models.cell import Cell
+from epirun.store.ledger import Ledger, Timing
+from epirun.store.load import Run
+from epirun.store.manifest import Manifest
+from epirun.summary.estimates.cell_tally import CellTally
+from epirun.summary.run_summary import RunSummary
+from epirun.summary.verdicts.comparisons import Tolerance
+
+
+class SimulatorFailed(Exception):
+    """Its argument is the error. All the rows that were tallied are stored."""
+
+
+class Bench(Protocol):
+    """Where the rows are made and kept."""
+
+    def clock(self) -> float: ...
+
+    def record(self, manifest: Manifest) -> None: ...
+
+    def simulate(
+        self,
+        tallies: Mapping[str, CellTally],
+        seconds: Mapping[str, float],
+        timings: dict[str, Timing],
+        deadline: float,
+    ) -> None:
+        """Add the rows that the recorded rounds lack to ``tallies``, and note their ``timings``.
+
+        ``seconds`` are the costs to expect. The open round is cut short at the deadline.
+        """
+
+
+class Tracker:
+    def __init__(self, run: Run, questions: Questions, bench: Bench) -> None:
+        assert run.manifest.ledger is not None
+        self._run, self._questions, self._bench = run, questions, bench
+        self.ledger: Ledger = run.manifest.ledger
+        self._timings = dict(self.ledger.timings)
+        self.tallies: dict[str, CellTally] = {}
+        self.ladders: dict[str, Ladder] = {}
+        self.pace = 1.0
+        """The seconds by the clock that a second of one core's work has taken."""
+        self._include(run.manifest.experiment.cells)
+        for span, columns in run.outcomes():
+            self.tallies[span.cell].add(columns)
+        self._mark = bench.clock()
+
+    @property
+    def state(self) -> object:
+        """It changes with each round, and when a size is given up."""
+        return len(self.ledger.rounds), [ladder.ceiling for ladder in self.ladders.values()]
+
+    @property
+    def left(self) -> float:
+        """Of the budget, in seconds."""
+        return self.ledger.budget - self.ledger.spent - (self._bench.clock() - self._mark)
+
+    def look(self) -> RunSummary:
+        experiment = self._run.manifest.experiment
+        tallies = [self.tallies[cell.id] for cell in experiment.cells]
+        tolerance = Tolerance(self.ledger.within, is_given=True)
+        return RunSummary.of(experiment.name, self._run, tallies, tolerance)
+
+    def _include(self, cells: Iterable[Cell]) -> None:
+        manifest = self._run.manifest
+        new = [cell for cell in cells if cell.id not in self.tallies]
+        experiment = with_cells(manifest.experiment, [*manifest.experiment.cells, *new])
+        schedules = dict(manifest.schedules)
+        for cell in new:
+            if cell.family not in self.ladders:
+                self.ladders[cell.family] = Ladder(cell, experiment.model, self._timings)
+            ladder = self.ladders[cell.family]
+            ladder.at(cell.parameters.n)
+            schedules.setdefault(cell.id, schedule_for(cell.seconds_per_replicate, ladder.values))
+            self.tallies[cell.id] = self._questions.empty_tally(experiment, cell)
+        manifest = replace(manifest, experiment=experiment, schedules=schedules)
+        self._run = replace(self._run, manifest=manifest)
+
+    def simulate(self, wanted: Mapping[Cell, int], *, is_for_sizing: bool = False) -> None:
+        """Bring the cells to these totals, in the open round or in a new one."""
+        self._include(wanted)
+        schedules = self._run.manifest.schedules
+        totals = {cell.id: whole_blocks(schedules[cell.id], n) for cell, n in wanted.items()}
+        self._record(self.ledger.reaching(totals, is_for_sizing=is_for_sizing))
+        before, started = self._rows(), self._bench.clock()
+        deadline = started + self.left
+        while True:
+            try:
+                self._bench.simulate(self.tallies, self._costs(), self._timings, deadline)
+                break
+            except SimulatorFailed as failure:
+                self._give_up_new_sizes(failure.args[0])
+        seconds, costs = self._bench.clock() - started, self._costs()
+        work = sum((rows - before[cell]) * costs[cell] for cell, rows in self._rows().items())
+        # A short round is mostly the start of the workers.
+        if work > 1:
+            self.pace = seconds / work
+
+    def _give_up_new_sizes(self, error: Exception) -> None:
+        """A plug-in may fail at a size that its author never tried. The smaller ones may do."""
+        manifest, owed = self._run.manifest, self.ledger.closed.totals
+        tops = {c.family: c.parameters.n for c in manifest.experiment.cells if self._rows_of(c)}
+        new = {
+            cell.id: cell
+            for cell in manifest.experiment.cells
+            if cell.parameters.n > tops.get(cell.family, math.inf) and cell.id not in owed
+        }
+        if not new:
+            raise error from error.__cause__
+        for cell in new.values():
+            self.ladders[cell.family].ceiling = tops[cell.family]
+            del self.tallies[cell.id]
+        least = population(min(cell.parameters.n for cell in new.values()))
+        message = f"{str(error) or 'Memory ran out.'}\n  Going on with the sizes below {least}."
+        warnings.warn(message, ConfigWarning, stacklevel=2)
+        kept = [cell for cell in manifest.experiment.cells if cell.id not in new]
+        experiment = replace(manifest.experiment, cells=kept)
+        self._run = replace(self._run, manifest=replace(manifest, experiment=experiment))
+        self._record(self.ledger.without(new))
+
+    def _rows_of(self, cell: Cell) -> int:
+        return self.tallies[cell.id].tally.rows
+
+    def close(self) -> None:
+        now = self._bench.clock()
+        self._record(self.ledger.closing(self._rows(), now - self._mark))
+        self._mark = now
+
+    def _record(self, ledger: Ledger) -> None:
+        self.ledger = replace(ledger, timings=dict(self._timings))
+        manifest = replace(self._run.manifest, ledger=self.ledger)
+        self._run = replace(self._run, manifest=manifest)
+        self._bench.record(manifest)
+
+    def _rows(self) -> dict[str, int]:
+        return {cell: each.tally.rows for cell, each in self.tallies.items()}
+
+    def _costs(self) -> dict[str, float]:
+        cells = (each.cell for each in self.tallies.values())
+        return {cell.id: self.ladders[cell.family].seconds(cell) for cell in cells}
