@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import subprocess
 import sys
 from importlib import import_module
@@ -45,19 +44,19 @@ def test_the_tutorial():
             printed += shell(text)
         else:
             exec(text, {})
-    assert "a claim was contradicted" in printed
+    assert printed.count("exit status 1") == 2
     fits = epirun.summarize("results/study").fits.set_index("source").verdict
     assert (fits["my lemma"], fits["first draft"]) == ("converges", "contradicts")
 
 
 def test_the_readme_shows_its_config_and_real_output():
-    shutil.copytree(ROOT / "configs", "configs")
-    [(_, config)], [_, (_, commands)], [(_, output)] = (
-        blocks("README.md", kind) for kind in ("yaml", "sh", "text")
-    )
-    assert config in Path("configs/coupon/quickstart.yaml").read_text()
-    printed = shell(commands)
-    assert all(piece.strip() in printed for piece in output.split("...\n"))
+    """Rounds depend on the clock, so those of the README's run are kept, and repeated here."""
+    [(_, config)], [(_, output)] = (blocks("README.md", kind) for kind in ("yaml", "text"))
+    example = ROOT / "examples/final_size_variance.yaml"
+    assert config in example.read_text()
+    found = epirun.verify(ROOT / "tests/readme_run", out="results/final_size_variance", jobs=1)
+    assert f"{found}\n" == output
+    assert epirun.summarize(example).settled
 
 
 def test_the_plugin_page_shows_the_example_as_it_is():
@@ -76,6 +75,8 @@ def test_the_other_code_and_configs():
         assert len(names[name]) >= least
     Path("study.yaml").write_text("".join(text for _, text in blocks("docs/configs.md", "yaml")))
     assert len(read_experiment("study.yaml").cells) == 20
+    Path("study.yaml").write_text(blocks("docs/claims.md", "yaml")[0][1])
+    assert epirun.verify("study.yaml", within=0.1, jobs=1).verdict == "confirmed"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

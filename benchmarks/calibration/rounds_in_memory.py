@@ -26,10 +26,10 @@ _SECONDS_FOR_THE_PLUGIN = 4e-6
 
 
 class ModelledBench:
-    """One core."""
+    """One core. ``cost`` is that of a replicate, in place of the model's own estimate."""
 
-    def __init__(self) -> None:
-        self.seconds = 0.0
+    def __init__(self, cost: float | None = None) -> None:
+        self.seconds, self._cost = 0.0, cost
 
     def clock(self) -> float:
         return self.seconds
@@ -61,7 +61,7 @@ class ModelledBench:
 
     def cost(self, cell: Cell) -> float:
         is_plugin = isinstance(self.manifest.experiment.model, Plugin)
-        return _SECONDS_FOR_THE_PLUGIN if is_plugin else cell.seconds_per_replicate
+        return self._cost or (_SECONDS_FOR_THE_PLUGIN if is_plugin else cell.seconds_per_replicate)
 
     def add(self, result: CellTally, blocks: list) -> None:
         for block in blocks:

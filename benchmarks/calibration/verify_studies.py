@@ -24,6 +24,7 @@ class Study(NamedTuple):
     within: float = 0.01
     offset: float = 0.03
     budget: float = 15.0
+    cost: float | None = None
 
 
 STUDIES = {
@@ -31,8 +32,13 @@ STUDIES = {
         "reed_frost", {"r0": 2}, "var(final_size)", _VARIANCE, 0.005, 0.01, 60.0
     ),
     "Reed-Frost variance": Study("reed_frost", {"r0": 2}, "var(final_size)", _VARIANCE),
+    # Its outbreaks die out within a few generations, so its measured cost is far under the model's.
     "Skewed mean": Study(
-        "reed_frost", {"r0": 0.8, "infectivity": gamma(0.3)}, "mean(final_size)", "r0 / (1 - r0)"
+        "reed_frost",
+        {"r0": 0.8, "infectivity": gamma(0.3)},
+        "mean(final_size)",
+        "r0 / (1 - r0)",
+        cost=4e-7,
     ),
     "A plug-in, n^(-1/3), no rate": Study(
         "plain_plugin", {"r0": 2, "shape": 1, "first": 1, "power": 2 / 3}, "attack_rate", "z"
@@ -51,7 +57,7 @@ def of_study(name: str, seed: int) -> Counter[str]:
         for label, factor in factors.items()
     ]
     config = {"model": study.model, "parameters": study.parameters, "claims": claims}
-    bench = ModelledBench()
+    bench = ModelledBench(study.cost)
     summary = inquiry(experiment_of(config), seed, study.within, study.budget, bench).conclude()
     counts = Counter[str](runs=1, milliseconds=round(1000 * bench.seconds))
     for [found] in summary.findings:

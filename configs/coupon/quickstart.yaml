@@ -1,4 +1,4 @@
-# The example in the README: Figure 4's parameters, at three sizes.
+# A first run: Figure 4's parameters, at three sizes.
 name: coupon_quickstart
 model: coupon
 seed: 1
