@@ -33,12 +33,13 @@ lint: $(READY) ## Run ruff on all code, and mypy and the import rules on the sou
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-figures: ## Draw the figures of every paper (QUICK=1: from a few replicates)
+figures: ## Draw the figures of every paper and model (QUICK=1: from a few replicates)
 figures-reed-frost: ## ... of the Reed-Frost paper
 figures-coupon: ## ... of the coupon-collector paper
 figures-multistage: ## ... of the multistage paper
 figures-infector: ## ... of the paper on who is the infector
 figures-dynamic-graph: ## ... of the dynamic-graph paper
+figures-compartments: ## ... of the compartment models
 
 define paper
 .PHONY: figures-$(subst _,-,$(1))
@@ -66,5 +67,6 @@ bench: $(READY) .venv-peers/.ready ## Measure speed and memory, against peers to
 	$(BIN)/python -m compileall -q epirun  # As pip does for an installed copy.
 	$(BIN)/python benchmarks/against_peers.py $(CURDIR)/.venv-peers/bin/python
 	$(BIN)/python benchmarks/cost_by_size.py
-	$(BIN)/python benchmarks/peak_memory.py
+	$(BIN)/python -m benchmarks.leaping_engines
+	$(BIN)/python -m benchmarks.peak_memory
 	$(BIN)/python benchmarks/runner_overhead.py

@@ -16,6 +16,7 @@ from epirun.dispatch.rounds.inquiry import Inquiry
 from epirun.dispatch.rounds.questions import Questions
 from epirun.errors import ConfigWarning
 from epirun.models.cell import Cell
+from epirun.models.predictions import with_paths
 from epirun.plugins.plugin import Plugin
 from epirun.store.ledger import Ledger, Timing
 from epirun.store.load import Run
@@ -66,7 +67,7 @@ class ModelledBench:
     def add(self, result: CellTally, blocks: list) -> None:
         for block in blocks:
             [outcomes] = Job.of(self.manifest).simulate([block])
-            result.add({**outcomes.final, **outcomes.paths})
+            result.add(with_paths(outcomes.final, outcomes.paths))
 
 
 def experiment_of(config: Config) -> Experiment:

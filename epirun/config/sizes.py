@@ -8,7 +8,7 @@ from typing import Any
 from epirun.config.experiment import Experiment
 from epirun.errors import Invalid
 from epirun.models.cell import Cell
-from epirun.models.model import Model
+from epirun.models.model import Model, Options
 from epirun.models.parameters import Parameters
 from epirun.plugins.plugin import Plugin
 
@@ -16,14 +16,15 @@ SMALLEST = 100
 _DECADES = [10**power for power in range(2, 14)]
 
 
-def parse_at_any_size(kind: type[Parameters], raw: dict[str, Any]) -> Parameters:
+def parse_at_any_size(model: Model[Any], raw: dict[str, Any], options: Options) -> Parameters:
     """With no n, take the smallest power of 10 that suits the other parameters."""
     if raw.get("n") is not None:
-        return kind.parse(raw)
+        parameters: Parameters = model.parameters.parse(raw)
+        return parameters
     errors = []
     for n in _DECADES:
         try:
-            return _at_size(kind, raw, n)
+            return _at_size(model, raw, options, n)
         except Invalid as invalid:
             errors.append(invalid)
     # The fault that most sizes share is the likeliest not to be about the size.
@@ -31,9 +32,9 @@ def parse_at_any_size(kind: type[Parameters], raw: dict[str, Any]) -> Parameters
     raise max(errors, key=lambda each: causes[each.cause])
 
 
-def _at_size(kind: type[Parameters], raw: dict[str, Any], n: int) -> Parameters:
-    parameters = kind.parse(raw | {"n": n})
-    for doubt in parameters.doubts():
+def _at_size(model: Model[Any], raw: dict[str, Any], options: Options, n: int) -> Parameters:
+    parameters: Parameters = model.parameters.parse(raw | {"n": n})
+    for doubt in (*parameters.doubts(), *model.check(parameters, options)):
         if doubt.at == ("n",):
             raise doubt
     return parameters
@@ -42,7 +43,7 @@ def _at_size(kind: type[Parameters], raw: dict[str, Any], n: int) -> Parameters:
 def resized(cell: Cell, n: int, model: Model[Any]) -> Cell:
     """With its cost. Raises Invalid if that n does not suit the model, or is out of its reach."""
     is_same = n == cell.parameters.n
-    parameters = cell.parameters if is_same else _at_size(model.parameters, cell.plain, n)
+    parameters = cell.parameters if is_same else _at_size(model, cell.plain, cell.options, n)
     seconds = model.seconds_per_replicate(parameters, cell.options)
     return Cell(parameters, cell.options, {**cell.labels, "n": n}, seconds)
 

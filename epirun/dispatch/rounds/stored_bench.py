@@ -10,6 +10,7 @@ from epirun.dispatch.plan import Plan, work_of
 from epirun.dispatch.rounds.tracker import SimulatorFailed
 from epirun.dispatch.run import Runner
 from epirun.errors import RunError
+from epirun.models.predictions import with_paths
 from epirun.store import folder as folders
 from epirun.store.ledger import Timing
 from epirun.store.manifest import Manifest
@@ -51,7 +52,7 @@ class StoredBench:
         measured: dict[str, list[Timing]] = defaultdict(list)
 
         def note(block: Block, outcomes: TimedOutcomes) -> None:
-            tallies[block.cell.id].add({**outcomes.final, **outcomes.paths})
+            tallies[block.cell.id].add(with_paths(outcomes.final, outcomes.paths))
             if outcomes.seconds:
                 measured[block.cell.id].append(Timing(len(block.replicates), outcomes.seconds))
 
