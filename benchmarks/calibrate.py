@@ -146,7 +146,7 @@ def verify_real(seeds: int = 20, first: int = 1000) -> None:
     _print(rows, columns)
 
 
-def verify_random(count: int = 120, first: int = 12_000) -> None:
+def verify_random(count: int = 70, first: int = 12_000) -> None:
     counts = _summed(delayed(verify_studies.of_random_config)(first + k) for k in range(count))
     columns = {
         "Runs with a limit to verify": _count("runs", "configs"),

@@ -36,7 +36,10 @@ class Block:
 @dataclass(frozen=True)
 class TimedOutcomes(Outcomes):
     seconds: float = 0.0
-    """What the whole block took. It is 0 if that is no guide to the next, as after compiling."""
+    """What the whole block took."""
+    is_typical: bool = True
+    """Whether that is a guide to the next block."""
+    was_compiled: bool = False
 
 
 def schedule_for(seconds_per_replicate: float, values_per_replicate: int) -> Schedule:
@@ -112,15 +115,15 @@ class Job:
     def _rows(self, block: Block) -> TimedOutcomes:
         cell, start = block.cell, block.replicates.start
         rng = generator(self.seed, *cell.stream_key, *divmod(start, 1 << 32))
-        loaded, started = _loaded(), time.perf_counter()
+        loaded, kernels, started = _loaded(), Budget.loads, time.perf_counter()
         outcomes = self.model.simulate(cell.parameters, cell.options, len(block.replicates), rng)
-        seconds = time.perf_counter() - started if _loaded() == loaded else 0.0
+        seconds = time.perf_counter() - started
         keep = slice(block.wanted.start - start, block.wanted.stop - start)
         final, paths = (
             {name: values[keep].copy() for name, values in columns.items()}
             for columns in (outcomes.final, outcomes.paths)
         )
-        return TimedOutcomes(final, paths, seconds)
+        return TimedOutcomes(final, paths, seconds, _loaded() == loaded, Budget.loads > kernels)
 
 
 def _loaded() -> tuple[float, ...]:

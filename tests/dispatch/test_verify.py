@@ -191,6 +191,23 @@ def test_a_logarithmic_approach_does_not_confirm_where_the_estimates_have_got_to
     assert found.fits.ci_low.item() < 2.553 < found.fits.ci_high.item()
 
 
+def test_a_compartment_model_with_a_path_that_is_also_an_outcome():
+    study = yaml.safe_load(epirun.init("sir")) | {"times": [10], "grid": {"beta": 0.5}}
+    study["claims"] = [
+        {"statistic": "mean(peak)/n | major", "value": "1 - (1 + log(beta/gamma))/r0"},
+        {"statistic": "mean(count[recovery])/n | major", "value": "attack_rate"},
+        {"statistic": "mean(count[recovery]@10)/n | major", "value": "attack_rate"},
+    ]
+    found = verify(save(study), within=0.1, budget=5)
+    states = re.findall(r"(\w+)\. In .*?, the limit of (\S+)", words(found))
+    assert states == [
+        ("Confirmed", "mean(peak)/n"),
+        ("Confirmed", "mean(count[recovery])/n"),
+        ("Refuted", "mean(count[recovery]@10)/n"),
+    ]
+    assert epirun.summarize("study.yaml").settled
+
+
 def test_a_plugin_is_verified_and_needs_its_file_to_go_on():
     found = walk(within=0.02)
     assert found.verdict == "confirmed"

@@ -21,9 +21,11 @@ from epirun.summary.estimates.cell_tally import CellTally
 class StoredBench:
     def __init__(self, runner: Runner, plan: Plan, replacement: Replacement | None) -> None:
         self._runner, self._plan, self._replacement = runner, plan, replacement
+        self._compiling = 0.0
 
     def clock(self) -> float:
-        return time.monotonic()
+        """It stops for compiling, which is done once, and could take a whole budget."""
+        return time.monotonic() - self._compiling
 
     def record(self, manifest: Manifest) -> None:
         self._plan = replace(self._plan, manifest=manifest)
@@ -49,11 +51,15 @@ class StoredBench:
         if not step.replicates:
             return
         step.check_streams()
+        compiled_before = self._compiling
         measured: dict[str, list[Timing]] = defaultdict(list)
 
         def note(block: Block, outcomes: TimedOutcomes) -> None:
             tallies[block.cell.id].add(with_paths(outcomes.final, outcomes.paths))
-            if outcomes.seconds:
+            if outcomes.was_compiled:
+                # Workers compile side by side, so only the longest wait is taken off.
+                self._compiling = max(self._compiling, compiled_before + outcomes.seconds)
+            if outcomes.is_typical:
                 measured[block.cell.id].append(Timing(len(block.replicates), outcomes.seconds))
 
         try:
