@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from epirun.config.analysis import Analysis
@@ -21,3 +22,5 @@ class Experiment:
     analysis: Analysis
     inputs: tuple[str, ...] = ()
     """Lines that say what was read from files."""
+    file: Path | None = None
+    """The config, if it was read from a file."""

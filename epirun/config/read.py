@@ -19,7 +19,7 @@ from epirun.readers.text import read_text, user_path
 from epirun.readers.yaml_reader import MOST_DEPTH, Document, read_yaml, whole_characters
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
-PluginFiles = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
+PluginFiles = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | Plugin | None
 
 
 def read_experiment(
@@ -28,8 +28,12 @@ def read_experiment(
     plugins: PluginFiles = (),
     *,
     to_simulate: bool = False,
+    any_size: bool = False,
 ) -> Experiment:
-    """With ``to_simulate``, also refuse what is valid but out of the simulator's reach."""
+    """With ``to_simulate``, also refuse what is valid but out of the simulator's reach.
+
+    With ``any_size``, the config needs no n.
+    """
     document, folder = _open(source)
     files = Files()
     try:
@@ -48,7 +52,7 @@ def read_experiment(
         if config.times and not model.has_time:
             raise Invalid(f"{config.model} has no time, so no paths.", "Remove times.", ("times",))
         stem = config.model if isinstance(source, Mapping) else Path(source).stem
-        cells = read_cells(config, model, document, to_simulate=to_simulate)
+        cells = read_cells(config, model, document, to_simulate=to_simulate, any_size=any_size)
         files.warn(document)
         experiment = Experiment(
             config.name or RUN_NAME.at("name", stem),
@@ -60,11 +64,23 @@ def read_experiment(
             cells,
             config.analysis,
             files.account(cells),
+            None if isinstance(source, Mapping) else user_path(source, "the config"),
         )
-        check_analysis(experiment)
+        check_analysis(experiment, document.describe, any_size=any_size)
     except Invalid as invalid:
         raise document.error(invalid) from None
     return experiment
+
+
+def read_keys(file: Path) -> Config:
+    """The top level of a config alone, which needs neither its model nor its other files."""
+    document, _ = _open(file)
+    try:
+        _check_top_level(document.data)
+        # The rest declare a model, or are faults that reading the whole config will name.
+        return Config.parse({k: v for k, v in document.data.items() if k in Config.model_fields})
+    except Invalid as invalid:
+        raise document.error(invalid) from None
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
@@ -149,6 +165,8 @@ def _gather_declarations(
 def load_plugins(files: PluginFiles) -> list[Plugin]:
     if files is None:
         return []
+    if isinstance(files, Plugin):
+        return [files]
     is_many = isinstance(files, Iterable) and not isinstance(files, str | bytes)
     given = files if is_many else [files]
     return [from_file(user_path(file, "the plug-in")) for file in given]  # type: ignore[union-attr]

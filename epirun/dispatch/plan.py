@@ -8,6 +8,7 @@ from pathlib import Path
 
 from epirun.config.experiment import Experiment
 from epirun.config.files import account_lines
+from epirun.config.sizes import with_sizes_of
 from epirun.dispatch.blocks import Block, blocks_covering, schedule_for
 from epirun.english import counted, duration
 from epirun.errors import InputError, RunError
@@ -18,10 +19,12 @@ from epirun.store.changes import (
     conflicts,
     differences_between_shards,
     lost_outcomes,
+    other_rounds,
     stream_conflicts,
 )
+from epirun.store.ledger import Request, ledger_for
 from epirun.store.locks import Shard
-from epirun.store.manifest import FILE, Manifest, current_versions, is_run, read_manifest
+from epirun.store.manifest import FILE, Manifest, current_versions, is_run, read_manifest, way_to
 from epirun.store.parts import Part, missing
 
 _CELLS_SHOWN = 30
@@ -43,6 +46,12 @@ class Plan:
     work: Sequence[Work]
     sound: Sequence[Part]
     broken: Sequence[Path]
+    asked: Experiment
+    """As the config has it. The manifest may add the sizes that verify has chosen."""
+    request: Request | None = None
+    """If it is for verify."""
+    original: Manifest | None = None
+    """The run of verify that it reproduces."""
 
     def up_to(self, targets: Mapping[str, int], sound: Sequence[Part]) -> "Plan":
         """The plan that brings each cell to its number of replicates."""
@@ -127,22 +136,19 @@ def make_plan(
     overwrite: bool,
     verify: bool,
     is_shared: bool = False,
+    request: Request | None = None,
+    original: Manifest | None = None,
 ) -> Plan:
     """Reads the folder, and writes nothing. ``is_shared`` says that other shards are at work."""
     folders.check_usable(folder)
-    stored = None if overwrite else _stored_manifest(folder, experiment)
-    has_paths, model = bool(experiment.options.times), experiment.model
+    stored, asked = None if overwrite else _stored_manifest(folder, experiment), experiment
+    if stored and (request or stored.ledger):
+        experiment = with_sizes_of(stored.experiment, experiment)
+    if stored:
+        _refuse(folder, list(conflicts(stored, experiment)))
+    has_paths = bool(experiment.options.times)
     sound, broken = folders.finished_parts(folder, has_paths, verify=verify) if stored else ([], [])
-    work = [
-        Work(
-            cell,
-            [],
-            cell.seconds_per_replicate,
-            len(model.columns(cell.parameters, cell.options))
-            + len(cell.options.times) * len(model.path_columns(cell.parameters)),
-        )
-        for cell in experiment.cells
-    ]
+    work = work_of(experiment)
     schedules = {
         each.cell.id: schedule_for(each.seconds_per_replicate, each.values_per_replicate)
         for each in work
@@ -157,13 +163,38 @@ def make_plan(
             stored, experiment=experiment, schedules=schedules | dict(stored.schedules)
         )
     elif stored:
-        manifest = replace(manifest, seed=stored.seed)
-    targets = dict.fromkeys(schedules, experiment.replicates)
-    plan = Plan(folder, manifest, shard, work, sound, broken).up_to(targets, sound)
+        manifest = replace(manifest, seed=stored.seed, ledger=stored.ledger)
+    if original and any(part.spans for part in sound):
+        _refuse(folder, list(other_rounds(original, manifest)))
+    elif original:
+        manifest = replace(original, experiment=experiment, config_file="")
+    manifest = replace(
+        manifest,
+        ledger=ledger_for(manifest.ledger, request, asked, folders.reached(sound)),
+        config_file=way_to(asked.file, folder) or (manifest.config_file if request else ""),
+    )
+    plan = Plan(folder, manifest, shard, work, sound, broken, asked, request, original)
+    plan = plan.up_to(manifest.targets, sound)
     # A finished run stays good after an upgrade, but not after its author has edited the model.
-    if isinstance(model, Plugin) or (plan.replicates and not experiment.analysis.precision):
+    is_plugin = isinstance(experiment.model, Plugin)
+    if is_plugin or (plan.replicates and not experiment.analysis.precision):
         plan.check_streams()
     return plan
+
+
+def work_of(experiment: Experiment) -> list[Work]:
+    """With nothing yet to do."""
+    model = experiment.model
+    return [
+        Work(
+            cell,
+            [],
+            cell.seconds_per_replicate,
+            len(model.columns(cell.parameters, cell.options))
+            + len(cell.options.times) * len(model.path_columns(cell.parameters)),
+        )
+        for cell in experiment.cells
+    ]
 
 
 def _stored_manifest(folder: Path, experiment: Experiment) -> Manifest | None:
@@ -172,7 +203,6 @@ def _stored_manifest(folder: Path, experiment: Experiment) -> Manifest | None:
         _refuse(folder, [f"it has rows, but its {FILE} is gone or damaged"] * has_rows)
         return None
     stored = read_manifest(folder)
-    _refuse(folder, list(conflicts(stored, experiment)))
     new, old = experiment.model, stored.experiment.model
     if isinstance(new, Plugin) and isinstance(old, Plugin) and new.is_later_name_for(old):
         return replace(stored, versions={**stored.versions, "simulator": str(new.version)})

@@ -3,6 +3,7 @@
 import base64
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -44,6 +45,7 @@ def report(path: PathLike, *, out: PathLike | None = None) -> Path:
 def _section(run: RunSummary) -> dict[str, Any]:
     manifest = run.run.manifest
     experiment = manifest.experiment
+    config = _verified_config(experiment) if manifest.ledger else rerun_config(experiment)
     comparisons = [
         (
             row.statistic.headline or row.fails_check,
@@ -86,8 +88,11 @@ def _section(run: RunSummary) -> dict[str, Any]:
         ],
         "figures": list(_figures(run)),
         "config": yaml.safe_dump(
-            rerun_config(experiment), sort_keys=False, allow_unicode=True, default_flow_style=None
+            config, sort_keys=False, allow_unicode=True, default_flow_style=None
         ),
+        "rounds": manifest.ledger and len(manifest.ledger.rounds),
+        "tolerance": row_text.percent(run.tolerance.share),
+        "cells": [(each.cell.title, f"{each.tally.rows:,}") for each in run.cells],
         "versions": manifest.versions,
         "inputs": experiment.inputs,
     }
@@ -117,6 +122,18 @@ def _figures(run: RunSummary) -> Iterator[dict[str, Any]]:
                 "image": image,
                 "width": round(96 * drawn.get_figwidth()),
             }
+
+
+def _verified_config(experiment: Experiment) -> dict[str, Any]:
+    """Without what verify chose: the replicates, and the sizes unless a claim is about them."""
+    if any(claim.exact for claim in experiment.analysis.claims):
+        config = rerun_config(experiment)
+    else:
+        cells = {cell.family: cell for cell in experiment.cells}.values()
+        alike = [replace(c, parameters=c.parameters.model_copy(update={"n": 1})) for c in cells]
+        config = rerun_config(replace(experiment, cells=alike))
+        del config["parameters"]["n"]
+    return {key: value for key, value in config.items() if key != "replicates"}
 
 
 def rerun_config(experiment: Experiment) -> dict[str, Any]:

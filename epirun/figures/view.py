@@ -18,7 +18,6 @@ from epirun.models.predictions import OVER_TIME, Columns, Given, Statistic, Theo
 from epirun.summary.formats.export import Table
 from epirun.summary.run_summary import RunSummary
 from epirun.summary.verdicts.comparisons import Comparison
-from epirun.summary.verdicts.series import family
 
 MOST_CELLS = 16
 _MOST_ROWS, _MOST_VALUES = 200_000, 4_000_000
@@ -114,6 +113,14 @@ class RunView:
         """The largest n of each series."""
         return _largest(self.cells)
 
+    def best_sampled(self) -> set[Cell]:
+        """Of each series, the largest n that has at least a tenth as many rows as any."""
+        most: dict[str, int] = defaultdict(int)
+        for each in self._results:
+            most[each.cell.family] = max(most[each.cell.family], each.tally.rows)
+        ample = [each for each in self._results if 10 * each.tally.rows >= most[each.cell.family]]
+        return {each.cell for each in _largest(ample)}
+
     def shown(self, most: int = 6) -> list[CellView]:
         """The cells for a figure with a panel each: all, or the largest n of each series."""
         return self.cells if len(self.cells) <= most else _thinned(_largest(self.cells), most)
@@ -128,7 +135,7 @@ def _joined(pieces: dict[int, Columns]) -> Columns:
 def _largest(items: Sequence[Any]) -> list[Any]:
     best: dict[str, Any] = {}
     for item in items:
-        key = family(item.cell)
+        key = item.cell.family
         if key not in best or item.cell.parameters.n > best[key].cell.parameters.n:
             best[key] = item
     return list(best.values())

@@ -1,19 +1,18 @@
 """One pass over a run's parts, which leaves a tally for each cell."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from epirun.config.claims import formula_values, major_threshold
+from epirun.config.claims import major_threshold, vocabulary
 from epirun.config.experiment import Experiment
 from epirun.english import rounded_up
 from epirun.errors import Invalid
 from epirun.models.cell import Cell
 from epirun.models.predictions import Columns, Statistic, Theory, TooSmall, Variable
-from epirun.models.statistic_names import find_statistic
 from epirun.store.load import Run
 from epirun.summary.estimates.cell_predictions import classifier, predictions
 from epirun.summary.estimates.estimate import FEWEST_REPLICATES, estimate
@@ -24,6 +23,8 @@ _SIZE = Variable.column("final_size")
 _SPREAD = Statistic("", (_SIZE,), "major")
 _SMALLEST_KEPT = 1000
 _FEWEST_EVENTS = 10
+SECONDS_FOR_A_LAW_IN_ROUNDS = 0.1
+"""For a cell's exact law. A run of verify has a budget, and no fixed number of cells."""
 
 
 @dataclass(eq=False)
@@ -31,6 +32,8 @@ class CellTally:
     experiment: Experiment
     cell: Cell
     theory: Theory
+    statistics: Sequence[Statistic]
+    """Those that are tallied."""
     tally: Tally
     classify: Callable[[Columns], Columns]
     smallest_major: np.ndarray | None
@@ -39,11 +42,19 @@ class CellTally:
     """The latest time at which a major outbreak's path was aligned."""
 
     @classmethod
-    def empty(cls, experiment: Experiment, cell: Cell, theory: Theory) -> "CellTally":
+    def empty(
+        cls,
+        experiment: Experiment,
+        cell: Cell,
+        theory: Theory,
+        only: Sequence[Statistic] | None = None,
+    ) -> "CellTally":
         has_major = any(each.given == "major" for each in theory.statistics)
-        tally = Tally([*theory.statistics, *[_SPREAD] * has_major], theory.laws)
+        statistics, laws = (theory.statistics, theory.laws) if only is None else (only, ())
+        tally = Tally([*statistics, *[_SPREAD] * has_major], laws)
         classify = classifier(experiment, cell, theory)
-        return cls(experiment, cell, theory, tally, classify, np.zeros(0) if has_major else None)
+        smallest = np.zeros(0) if has_major else None
+        return cls(experiment, cell, theory, statistics, tally, classify, smallest)
 
     def add(self, stored: Columns) -> None:
         columns = self.classify(stored)
@@ -108,11 +119,12 @@ class CellTally:
         """The factor by which the replicates must grow to reach the precision that was asked."""
         target = self.experiment.analysis.precision
         assert target is not None
-        columns = list(self.experiment.model.columns(self.cell.parameters, self.cell.options))
-        values = formula_values(self.cell, self.theory)
+        names = vocabulary(self.experiment, self.cell, self.theory)
         try:
-            statistic = find_statistic(target.statistic, target.given, self.theory, columns, values)
+            statistic, is_exponent = names.find(target.statistic, target.given)
         except Invalid:
+            return np.inf
+        if is_exponent:
             return np.inf
         found = estimate(statistic, self.tally)
         if found.replicates < FEWEST_REPLICATES or found.value is None or not found.mcse:
@@ -131,8 +143,9 @@ class CellTally:
 
 def tally_run(run: Run) -> list[CellTally]:
     experiment = run.manifest.experiment
+    seconds = SECONDS_FOR_A_LAW_IN_ROUNDS if run.manifest.ledger else None
     results = {
-        cell.id: CellTally.empty(experiment, cell, predictions(experiment, cell))
+        cell.id: CellTally.empty(experiment, cell, predictions(experiment, cell, seconds))
         for cell in experiment.cells
     }
     for span, columns in run.outcomes():

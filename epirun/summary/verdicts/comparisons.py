@@ -66,7 +66,9 @@ class Comparison:
         """Divided by a claim that changes with n, so that a true claim's limit is 1."""
         claimed = self.reference.value
         scale = f"{self.statistic.scale} claim".lstrip()
-        statistic = replace(self.statistic, scale=scale, size=None, is_proportion=False)
+        statistic = replace(
+            self.statistic, scale=scale, size=None, is_proportion=False, is_over_claim=True
+        )
         if not claimed:
             test = Test(untested=self.test.untested or "the claim is 0 there")
             reference = replace(self.reference, value=1.0, untested=test.untested)
@@ -97,7 +99,7 @@ def compare(results: Sequence[CellTally], tolerance: float) -> list[Comparison]:
 def _unjudged(result: CellTally, tolerance: float) -> Iterator[Comparison]:
     cell, tally = result.cell, result.tally
     overlap = result.misplaced_threshold or result.overlap(tolerance)
-    for statistic in result.theory.statistics:
+    for statistic in result.statistics:
         found = estimate(statistic, tally, result.setting)
         noun = "major outbreak" if statistic.given == "major" else "replicate"
         unclear = overlap if statistic.hangs_on_threshold else ""

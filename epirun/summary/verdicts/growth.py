@@ -27,16 +27,15 @@ def growth_fits(
 ) -> Iterator[Fit]:
     """One for each value claimed for the exponent."""
     last = points[-1].statistic
-    statistic = replace(
-        last, name=f"exponent({last.name})", scale="", size=None, headline=True, is_proportion=False
-    )
+    unscaled = replace(last, scale="", size=None, is_proportion=False)
+    statistic = replace(unscaled, name=f"exponent({last.name})", headline=True, is_exponent=True)
     tests = [Test(untested=_why_no_logarithm(row)) for row in points]
     usable = [row for row, test in zip(points, tests, strict=True) if not test.untested]
     positive = [row for row in points if (row.estimate.ci_low or 0) > 0 and row.estimate.mcse]
     series = curve = None
     if len(usable) >= FEWEST_SIZES:
         n, y, errors = _logarithms(usable)
-        slopes = [_slope(n, y, k) for k in range(len(n) - 1)]
+        slopes = [slope(n.tolist(), y.tolist(), k) for k in range(len(n) - 1)]
         series = Series(slopes, errors, min(*rates, fastest_rate), may_drift=True).slowed()
     if len(positive) >= FEWEST_SIZES:
         n, y, errors = _logarithms(positive)
@@ -65,7 +64,8 @@ def _logarithms(rows: Sequence[Comparison]) -> tuple[Floats, Floats, list[Uncert
     return n, y, [error.plus(NUMERICAL_ERROR) for error in errors]
 
 
-def _slope(n: Floats, y: Floats, k: int) -> Point:
+def slope(n: Sequence[float], y: Sequence[float], k: int) -> Point:
+    """From size k to the next."""
     run = math.log(n[k + 1] / n[k])
     middle = math.sqrt(n[k] * n[k + 1])
     return Point(middle, float(y[k + 1] - y[k]) / run, run, {k: -1 / run, k + 1: 1 / run})

@@ -1,7 +1,7 @@
 """Group a run's cells into series that differ only in n, and find each statistic's limit."""
 
-import json
 import math
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -11,29 +11,25 @@ from epirun.models.cell import Cell
 from epirun.models.predictions import Theory, TooSmall
 from epirun.summary.estimates.cell_tally import CellTally
 from epirun.summary.verdicts.brackets import Point, Series
-from epirun.summary.verdicts.comparisons import Comparison, Tolerance
+from epirun.summary.verdicts.comparisons import Comparison
 from epirun.summary.verdicts.curves import limit_curve
-from epirun.summary.verdicts.fits import Fit, judged
+from epirun.summary.verdicts.fits import Fit
 from epirun.summary.verdicts.growth import growth_fits
 
 GUESSED_RATE = 0.5
-
-
-def family(cell: Cell) -> str:
-    others = {key: value for key, value in cell.plain.items() if key != "n"}
-    return json.dumps([others, cell.labels.get("case")])
+_LOG_OF_N = re.compile(r"\blog\s*\([^)]*\bn\b")
 
 
 def fit_all(
-    results: Sequence[CellTally], comparisons: Sequence[Comparison], tolerance: Tolerance
+    results: Sequence[CellTally], comparisons: Sequence[Comparison], fewest_sizes: int = 2
 ) -> list[Fit]:
-    families = {result.cell: family(result.cell) for result in results}
+    """They are not yet judged. A limit of the model's with fewer sizes gets none."""
     theories = {result.cell: result.theory for result in results}
     limits: dict[object, list[Comparison]] = defaultdict(list)
     powers: dict[object, dict[Cell, Comparison]] = defaultdict(dict)
     for row in comparisons:
         statistic, reference = row.statistic, row.reference
-        key = (families[row.cell], statistic.name, statistic.given)
+        key = (row.cell.family, statistic.key)
         if statistic.exponents is not None:
             powers[key][row.cell] = row
         if _is_about_a_limit(row, theories[row.cell]):
@@ -46,11 +42,13 @@ def fit_all(
         ordered = sorted(rows, key=lambda row: row.cell.parameters.n)
         return ordered, theories[ordered[-1].cell]
 
-    fits = [_limit_fit(*by_size(rows)) for rows in limits.values() if _is_series(rows)]
+    fits = [
+        _limit_fit(*by_size(rows)) for rows in limits.values() if _is_series(rows, fewest_sizes)
+    ]
     for cells in powers.values():
         ordered, theory = by_size(list(cells.values()))
         fits += growth_fits(ordered, theory.rates or (1.0,), GUESSED_RATE)
-    return judged(fits, tolerance)
+    return fits
 
 
 def _is_about_a_limit(row: Comparison, theory: Theory) -> bool:
@@ -61,13 +59,13 @@ def _is_about_a_limit(row: Comparison, theory: Theory) -> bool:
     return reference.is_users or (is_approached and reference.value is not None)
 
 
-def _is_series(rows: Sequence[Comparison]) -> bool:
+def _is_series(rows: Sequence[Comparison], fewest_sizes: int) -> bool:
     """Every claim of the user's. Else several sizes, one limit, and a theorem that can apply."""
     if rows[0].reference.is_users:
         return True
     reasons = [row.reference.untested for row in rows]
     can_apply = any(not reason or isinstance(reason, TooSmall) for reason in reasons)
-    return len(rows) > 1 and can_apply and _is_constant(rows, 1e-7)
+    return len(rows) >= fewest_sizes and can_apply and _is_constant(rows, 1e-7)
 
 
 def _is_constant(rows: Sequence[Comparison], accuracy: float) -> bool:
@@ -95,15 +93,21 @@ def _limit_fit(points: Sequence[Comparison], theory: Theory) -> Fit:
         )
         for row in used
     ]
+    # What is divided by log n mostly has a further term of order 1, which then fades as 1 / log n.
+    divisors = statistic.scale + reference.formula * points[-1].statistic.is_over_claim
+    is_logarithmic = not has_rate and bool(_LOG_OF_N.search(divisors))
     series = Series(
         [Point(n[k], y[k], row.estimate.replicates, {k: 1.0}) for k, row in enumerate(used)],
         errors,
         min(rates),
         may_drift=not has_rate,
         shared_error=math.hypot(reference.mcse, used[-1].numerical_error),
+        is_logarithmic=is_logarithmic,
     ).slowed()
     if not series.floor:
         return Fit(points, used, series)
     rates = rates if series.rate == min(rates) else (series.rate,)
+    if is_logarithmic:
+        rates = (2 / math.log1p(n[0] * n[-1]),)
     widths = np.array([(error.reach(1, -1) + error.reach(1, 1)) / 2 for error in errors])
     return Fit(points, used, series, limit_curve(n, y, widths, rates))

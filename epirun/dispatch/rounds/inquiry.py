@@ -1,0 +1,118 @@
+"""The rounds of one run of ``verify``: simulate, look, and plan the next, until it can stop."""
+
+from collections import defaultdict
+from collections.abc import Callable
+
+from epirun.dispatch.rounds.planner import FIRST_REPLICATES, Planner
+from epirun.dispatch.rounds.questions import Questions
+from epirun.dispatch.rounds.routes import Route, routes
+from epirun.dispatch.rounds.tracker import Bench, Tracker
+from epirun.models.cell import Cell
+from epirun.store.load import Run
+from epirun.summary.formats.verification import progress
+from epirun.summary.run_summary import RunSummary
+from epirun.summary.verdicts.findings import Finding
+
+_FIRST_SIZES, _SCOUTED_UP_TO = 3, 10**9
+_SCOUTING, _SMALLEST_ROUND, _SIZING_ROUND, _NOT_WORTH_A_ROUND = 1 / 200, 1 / 500, 1 / 30, 1 / 20
+"""Shares of the budget."""
+_SIZING_ROUNDS = 2
+_USUAL_BUDGET = 60
+"""A larger one is for a hard claim, and buys no more scouting or sizing."""
+
+
+class Inquiry:
+    def __init__(
+        self, run: Run, questions: Questions, bench: Bench, say: Callable[[str], None]
+    ) -> None:
+        self._tracker, self._questions, self._say = Tracker(run, questions, bench), questions, say
+
+    def conclude(self, *, may_add_rounds: bool = True) -> RunSummary:
+        tracker = self._tracker
+        if not (may_add_rounds and tracker.ledger.is_open):
+            tracker.simulate({})  # Rows that were lost, or are to be reproduced.
+            tracker.close()
+        if may_add_rounds:
+            self._begin()
+        while True:
+            summary, before = tracker.look(), tracker.state
+            self._say(progress(summary))
+            if not may_add_rounds or tracker.left < _NOT_WORTH_A_ROUND * tracker.ledger.budget:
+                return summary
+            planner = Planner(summary, tracker.ladders)
+            self._plan_settling(planner, summary)
+            if is_for_sizing := not planner.planned:
+                self._plan_sizing(planner, summary)
+            tracker.simulate(planner.planned, is_for_sizing=is_for_sizing)
+            tracker.close()
+            if tracker.state == before:
+                return summary
+
+    def budgets_to_settle(self, summary: RunSummary) -> list[tuple[Finding, float]]:
+        """The further seconds that each claim should take, where more rows could help."""
+        planner, found = Planner(summary, self._tracker.ladders), []
+        for each, options in self._open_claims(summary):
+            forecast = planner.seconds_to_settle if each.is_bounded else planner.seconds_to_begin
+            found.append((each, self._tracker.pace * forecast(options)))
+        return found
+
+    def _begin(self) -> None:
+        """Give each cell its first rows, or finish the round that was cut short."""
+        tracker = self._tracker
+        empty = (each.cell for each in tracker.tallies.values() if not each.tally.rows)
+        tracker.simulate(dict.fromkeys(empty, FIRST_REPLICATES))
+        is_first_round = not tracker.ledger.closed.rounds
+        while is_first_round and self._questions.has_limits and (larger := self._cheap_sizes()):
+            tracker.simulate(dict.fromkeys(larger, FIRST_REPLICATES))
+        tracker.close()
+
+    def _cheap_sizes(self) -> list[Cell]:
+        """A bias that has stalled shows only at a larger n, so go up for as long as it is cheap.
+
+        This goes by the clock and never by the outcomes, so it is not a look.
+        """
+        tracker, sizes, chosen = self._tracker, defaultdict(list), []
+        for each in tracker.tallies.values():
+            sizes[each.cell.family].append(each.cell.parameters.n)
+        spare = _SCOUTING * min(tracker.ledger.budget, _USUAL_BUDGET)
+        for family, known in sizes.items() if tracker.left > 0 else ():
+            ladder, is_needed = tracker.ladders[family], len(known) < _FIRST_SIZES
+            cell = next(ladder.upwards(10 * max(known)), None)
+            if cell and (is_needed or cell.parameters.n <= _SCOUTED_UP_TO):
+                seconds = FIRST_REPLICATES * ladder.seconds(cell) * len(sizes)
+                chosen += [cell] * (seconds <= (tracker.left / 4 if is_needed else spare))
+        return chosen
+
+    def _open_claims(self, summary: RunSummary) -> list[tuple[Finding, list[Route]]]:
+        """Those that more rows could help."""
+        ladders = self._tracker.ladders
+        return [
+            (each, options)
+            for claim in summary.findings
+            for each in claim
+            if each.state == "unsettled"
+            and (options := routes(each, summary, ladders[each.row.cell.family]))
+        ]
+
+    def _plan_settling(self, planner: Planner, summary: RunSummary) -> None:
+        """Spend as much again as so far, or all that is left if little would be left after that."""
+        claims = [options for _, options in self._open_claims(summary)]
+        left = self._tracker.left / self._tracker.pace
+        allowance = max(planner.work_so_far, _SMALLEST_ROUND * self._tracker.ledger.budget)
+        planner.settle(claims, left if left < 1.5 * allowance else allowance, left)
+
+    def _plan_sizing(self, planner: Planner, summary: RunSummary) -> None:
+        ledger, left = self._tracker.ledger, self._tracker.left / self._tracker.pace
+        work, done = planner.work_so_far, sum(each.is_for_sizing for each in ledger.rounds)
+        # New rows can unsettle a verdict, so there must be time to settle it again.
+        if done >= _SIZING_ROUNDS or left <= work:
+            return
+        confirmed = [
+            each.fit
+            for claim in summary.findings
+            for each in claim
+            if each.fit and each.is_confirmed and not each.row.statistic.is_exponent
+        ]
+        allowance = min(max(work / 3, _SIZING_ROUND * min(ledger.budget, _USUAL_BUDGET)), left / 4)
+        for fit in confirmed:
+            planner.find_usable_size(fit, allowance / len(confirmed))
