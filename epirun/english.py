@@ -1,8 +1,9 @@
 """Small pieces of English that messages share."""
 
 import math
+import operator
 from collections.abc import Iterable
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 
 
 def listed(items: Iterable[object], most: int = 20) -> str:
@@ -18,9 +19,17 @@ def counted(count: int, noun: str) -> str:
 def suggestion(word: object, choices: Iterable[str]) -> str:
     """The nearest choice as a question, if one is near, and then all of them."""
     by_folded = {choice.casefold(): choice for choice in choices}
-    near = get_close_matches(str(word).casefold(), by_folded, n=1, cutoff=0.5)
+    typed = str(word).casefold()
+    near = [each for each in get_close_matches(typed, by_folded, 3, 0.5) if _is_slip(typed, each)]
     question = f"Did you mean '{by_folded[near[0]]}'? " if near else ""
     return f"{question}Choose from: {listed(by_folded.values())}."
+
+
+def _is_slip(typed: str, name: str) -> bool:
+    """Most of the letters agree, or one is part of the other, or just one letter is wrong."""
+    is_part = min(len(typed), len(name)) >= 3 and (typed in name or name in typed)
+    is_one_off = len(typed) == len(name) and sum(map(operator.ne, typed, name)) == 1
+    return is_part or is_one_off or SequenceMatcher(None, typed, name).ratio() >= 0.7
 
 
 def duration(seconds: float) -> str:

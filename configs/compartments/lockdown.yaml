@@ -28,6 +28,7 @@ cases:
   no action: {cut: 0}
   light: {cut: 0.35}
   strict: {cut: 0.7}
+baseline: no action
 
 figures:
   - incidence

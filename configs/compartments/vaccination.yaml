@@ -26,6 +26,7 @@ cases:                   # the two age groups are about as large
   nobody: {uptake: 0}
   ages 65+: {uptake: [0, 0, 0, 0, 0.04]}
   ages 5-17: {uptake: [0, 0.04, 0, 0, 0]}
+baseline: nobody
 
 figures:
   - incidence

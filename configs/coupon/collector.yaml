@@ -1,6 +1,7 @@
 # Section 3 and Theorem 6.1: the collector alone, on a Poisson clock.
 name: coupon_collector
 model: coupon
+misprints: true
 seed: 1
 replicates: 1e5
 parameters:

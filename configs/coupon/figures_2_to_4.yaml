@@ -1,6 +1,7 @@
 # The paper's Figures 2, 3 and 4, with its parameters.
 name: coupon_figures_2_to_4
 model: coupon
+misprints: true
 seed: 1
 replicates: 200
 parameters:

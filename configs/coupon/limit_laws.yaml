@@ -1,6 +1,7 @@
 # The laws of minor and major outbreaks, and the paths, on Figure 4's parameters.
 name: coupon_limit_laws
 model: coupon
+misprints: true
 seed: 1
 replicates: 1e5
 times: {from: 0, to: 1.8, points: 37}

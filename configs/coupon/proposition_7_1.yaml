@@ -2,6 +2,7 @@
 # The weights are fixed, so here that is when the first type has a share of 1/3.
 name: coupon_proposition_7_1
 model: coupon
+misprints: true
 seed: 1
 replicates: 2e4
 parameters:

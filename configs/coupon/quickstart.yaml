@@ -1,6 +1,7 @@
 # A first run: Figure 4's parameters, at three sizes.
 name: coupon_quickstart
 model: coupon
+misprints: true
 seed: 1
 replicates: 1e5
 parameters:

@@ -1,6 +1,7 @@
 # The three examples of Section 7. They fix only the mean capacities; here the laws are Poisson.
 name: coupon_section_7
 model: coupon
+misprints: true
 seed: 1
 replicates: 2e4
 parameters:

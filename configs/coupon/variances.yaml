@@ -2,6 +2,7 @@
 # The paper gives no parameters for its Figure 1, so it is drawn with these too.
 name: coupon_variances
 model: coupon
+misprints: true
 seed: 1
 replicates: 2e5
 parameters:

@@ -1,6 +1,7 @@
 # (3.3), which is misprinted, and the covariance of the final sizes.
 name: dynamic_graph_final_sizes
 model: dynamic_graph
+misprints: true
 seed: 1
 replicates: 1e5
 parameters:

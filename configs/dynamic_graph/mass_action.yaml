@@ -1,6 +1,7 @@
 # Section 2's examples and (2.5): periods of one mean give one final size, but not one curve.
 name: dynamic_graph_mass_action
 model: dynamic_graph
+misprints: true
 seed: 1
 replicates: 300
 times: {from: 0, to: 16, points: 161}

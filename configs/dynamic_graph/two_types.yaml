@@ -1,6 +1,7 @@
 # Theorem 3.3: curves by type, in the strong form with its edges, a mixed form and the weak form.
 name: dynamic_graph_two_types
 model: dynamic_graph
+misprints: true
 seed: 1
 replicates: 300
 times: {from: 0, to: 10, points: 201}

@@ -2,6 +2,7 @@
 # The periods, in days, are like those of COVID-19. The share without symptoms is only an example.
 name: infector_before_symptoms
 model: infector
+misprints: true
 seed: 1
 replicates: 300
 times: {from: 0, to: 200, points: 201}

@@ -1,6 +1,7 @@
 # Theorem 2.8 at R0 = 2. Type 1's contacts all come first, or all come last.
 name: infector_bounds
 model: infector
+misprints: true
 seed: 1
 replicates: 200
 parameters:

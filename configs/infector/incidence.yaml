@@ -1,6 +1,7 @@
 # A quick type drives the start of the epidemic, and a slow one its long tail.
 name: infector_incidence
 model: infector
+misprints: true
 seed: 1
 replicates: 300
 times: {from: 0, to: 160, points: 321}

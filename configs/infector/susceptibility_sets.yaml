@@ -1,6 +1,7 @@
 # (27) and Lemma 3.1, on explicit graphs; and the paper's two schematic figures.
 name: infector_susceptibility_sets
 model: infector
+misprints: true
 seed: 1
 replicates: 1e4
 method: direct

@@ -1,6 +1,7 @@
 # Theorems 2.7 and 2.8: the share caused by type 1, as type 2's period goes from short to long.
 name: infector_timing
 model: infector
+misprints: true
 seed: 1
 replicates: 400
 parameters:

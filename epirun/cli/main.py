@@ -175,6 +175,12 @@ def simulate(
 @main.command()
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True)
 @_FORMAT
+@click.option("--all", "every_row", is_flag=True, help="Show every row, and not only the answer.")
+@click.option(
+    "--table",
+    type=click.Choice(["verdicts", "estimates", "differences"], case_sensitive=False),
+    help="One short table for a paper, rounded to its errors, in the form of --format.",
+)
 @click.option("--check", is_flag=True, help="Exit with status 1 if the theory is rejected.")
 @click.option(
     "--strict",
@@ -198,6 +204,8 @@ def simulate(
 def summarize(
     paths: Sequence[str],
     form: str,
+    every_row: bool,
+    table: str | None,
     check: bool,
     strict: bool,
     tolerance: float | None,
@@ -208,7 +216,7 @@ def summarize(
     PATH may be a config. Its run under results/ is then tested against its present claims.
     """
     summary = epirun.summarize(paths, tolerance=tolerance, statistics=statistics)
-    click.echo(summary.format(form))
+    click.echo(summary.format(form, table=table, all=every_row))
     if (check or strict) and not summary.passed:
         _stop("The check failed: the simulation rejects a prediction.", 1)
     if strict and not summary.settled:

@@ -81,5 +81,9 @@ class Analysis(Section):
     """The final size above which the analysis counts an outbreak as major, such as n/10."""
     precision: Annotated[Precision | None, nested(Precision)] = None
     """A statistic and an mcse. Each cell stops when it gets there; replicates is then the cap."""
+    baseline: Annotated[str | None, TEXT] = None
+    """One of the cases. The summary then says what each other case changed."""
+    misprints: Annotated[bool, FLAG] = False
+    """Whether to show, for contrast, the formulas that the model's paper misprints."""
     figures: Annotated[tuple[FigureRequest, ...], list_of(_FIGURE)] = ()
     """The figures that 'epirun plot' draws. Default: every kind that suits the run."""

@@ -22,6 +22,7 @@ def check_analysis(
 ) -> None:
     """``describe`` words a doubt. With ``any_size``, the cells stand for larger ones too."""
     _check_figures(experiment)
+    _check_baseline(experiment)
     for at, analysis in _one_at_a_time(experiment.analysis):
         try:
             doubt = _check_request(replace(experiment, analysis=analysis), any_size)
@@ -45,6 +46,16 @@ def _check_figures(experiment: Experiment) -> None:
         except Invalid as invalid:
             raise invalid.under("figures", index) from None
         names.add(name)
+
+
+def _check_baseline(experiment: Experiment) -> None:
+    if experiment.analysis.baseline is None:
+        return
+    cases = dict.fromkeys(str(c.labels["case"]) for c in experiment.cells if "case" in c.labels)
+    if len(cases) < 2:
+        fix = "List the scenarios under 'cases', as in 'no action: {}' and 'lockdown: {r0: 1.2}'."
+        raise Invalid("there are no cases to compare with it.", fix, ("baseline",))
+    choice("case", cases).at("baseline", experiment.analysis.baseline)
 
 
 def _one_at_a_time(analysis: Analysis) -> Iterator[tuple[KeyPath, Analysis]]:

@@ -42,7 +42,7 @@ def cell_theory(experiment: Experiment, cell: Cell, *, strict: bool = False) -> 
                     raise invalid.under(*at) from None
                 added = [replace(_bare(request), untested=invalid.cause.removesuffix("."))]
         found = found.with_references(added, of_exponent=power)
-        statistics[found.key] = replace(found, headline=True)
+        statistics[found.key] = replace(found, headline=True, is_asked=True)
     return replace(theory, statistics=list(statistics.values()))
 
 

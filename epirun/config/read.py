@@ -20,6 +20,8 @@ from epirun.readers.yaml_reader import MOST_DEPTH, Document, read_yaml, whole_ch
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 PluginFiles = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | Plugin | None
+_LATER_KEYS = ("baseline", "misprints")
+"""Top-level keys that give way to a user's parameter of the same name, which may be older."""
 
 
 def read_experiment(
@@ -42,11 +44,16 @@ def read_experiment(
         for key in WITH_PARAMETERS:
             if key in document.data:
                 document.data[key] = files.opened(document.data[key], (key,), folder)
+        shared = {key: value for key, value in (overrides or {}).items() if key in _LATER_KEYS}
         for key, value in (overrides or {}).items():
-            _override(document, key, value, files, folder)
+            if key not in shared:
+                _override(document, key, value, files, folder)
         if declared and isinstance(parameters := document.data["parameters"] or {}, dict):
             document.data["parameters"] = declared | parameters  # An override may replace them all.
         model = _model_of(document.data, plugins)
+        for key, value in shared.items():
+            is_own = key in model.parameters.model_fields or _is_written(document.data, key)
+            _override(document, "parameters." * is_own + key, value, files, folder)
         _check_placement(document.data, model)
         config = Config.parse(document.data)
         if config.times and not model.has_time:
@@ -181,6 +188,11 @@ def _model_of(data: dict[str, Any], plugins: PluginFiles) -> Model[Any]:
         raise invalid.under("model") from None
 
 
+def _is_written(data: dict[str, Any], parameter: str) -> bool:
+    sections = (data.get(section) for section in ("parameters", "grid"))
+    return any(parameter in each for each in sections if isinstance(each, dict))
+
+
 def _check_placement(data: dict[str, Any], model: Model[Any]) -> None:
     """Say where a key belongs, when it is only in the wrong place."""
     own = model.parameters.model_fields
@@ -189,7 +201,8 @@ def _check_placement(data: dict[str, Any], model: Model[Any]) -> None:
             raise Invalid("this is a parameter.", "Indent it under 'parameters' or 'grid'.", (key,))
     for section in ("parameters", "grid"):
         for key in data[section] if isinstance(data.get(section), dict) else ():
-            if key in Config.model_fields and key not in own:
+            may_be_own = key in _LATER_KEYS and model.parameters.model_config["extra"] == "allow"
+            if key in Config.model_fields and key not in own and not may_be_own:
                 raise Invalid(
                     "this is not a parameter.", "Move it to the top level.", (section, key)
                 )

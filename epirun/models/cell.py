@@ -61,7 +61,11 @@ class Cell:
     @property
     def title(self) -> str:
         """The description for people: 1e12 is easier to read than its thirteen digits."""
-        return describe({key: _short(value) for key, value in self.labels.items()})
+        return describe(self.short_labels)
+
+    @property
+    def short_labels(self) -> dict[str, Label]:
+        return {key: _short(value) for key, value in self.labels.items()}
 
 
 def _short(value: Label) -> Label:

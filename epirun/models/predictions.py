@@ -90,6 +90,10 @@ class Reference:
         return self.formula if self.formula and self.source == "claim" else self.source
 
     @property
+    def is_misprint(self) -> bool:
+        return self.for_contrast == "print"
+
+    @property
     def is_binding(self) -> bool:
         """Whether it holds at this very n, so that no difference is small enough to excuse."""
         return self.kind in ("exact", "bound") or self.claims_every_n
@@ -132,6 +136,8 @@ class Statistic:
     after_origin: float | None = None
     """For a point on an aligned path: how long after the theory's ``time_origin`` it comes."""
     threshold: Threshold | None = None
+    is_asked: bool = False
+    """Whether the config or a flag names it."""
     is_exponent: bool = False
     """Whether it stands for another statistic's power of n."""
     is_over_claim: bool = False
@@ -146,6 +152,9 @@ class Statistic:
     def own_scale(self) -> str:
         """Without any claim by which it is divided."""
         return self.scale.removesuffix("claim").strip() if self.is_over_claim else self.scale
+
+    def unscaled(self) -> Self:
+        return replace(self, divisor=1.0, scale="")
 
     def with_references(self, added: Sequence[Reference], *, of_exponent: bool) -> Self:
         if of_exponent:
@@ -238,6 +247,22 @@ class Theory:
     remark: str = ""
     """What a reader should know of this cell, such as its regime."""
     exact: "ExactLaw | None" = None
+
+    def without_misprints(self) -> "Theory":
+        def cleaned(drawings: Mapping[str, Drawing]) -> dict[str, Drawing]:
+            return {
+                name: replace(each, lines=[line for line in each.lines if not line.for_contrast])
+                for name, each in drawings.items()
+            }
+
+        statistics = [
+            replace(each, references=[ref for ref in each.references if not ref.is_misprint])
+            if any(ref.is_misprint for ref in each.references)
+            else each
+            for each in self.statistics
+        ]
+        curves, densities = cleaned(self.curves), cleaned(self.densities)
+        return replace(self, statistics=statistics, curves=curves, densities=densities)
 
 
 @dataclass(frozen=True, eq=False)

@@ -91,5 +91,11 @@ def load(run: PathLike, table: str = REPLICATES) -> "pd.DataFrame":
             length = (stop - start) * rows_each
             pieces[order[cell], start], rows = rows.slice(0, length), rows.slice(length)
     in_order = [tables[table].empty_table(), *(pieces[key] for key in sorted(pieces))]
-    frame: pd.DataFrame = pa.concat_tables(in_order).to_pandas()
+    whole = pa.concat_tables(in_order)
+    if table == PATHS:
+        # The labels come last, and are not stored: they are the same for every row of a cell.
+        labels = [each for each in tables[REPLICATES] if each.name in experiment.cells[0].labels]
+        more = [each for each in labels if each.name not in whole.column_names]
+        whole = conformed(whole, pa.schema([*whole.schema, *more]), cells)
+    frame: pd.DataFrame = whole.to_pandas()
     return frame

@@ -1,15 +1,17 @@
 """One run's comparisons, fits and claims, as every format sees them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
+from epirun.config.experiment import Experiment
 from epirun.english import listed, population
 from epirun.models.cell import Cell
 from epirun.store.load import Run
 from epirun.summary.estimates.cell_tally import CellTally
 from epirun.summary.verdicts.advice import Adviser, AdviserOnRounds
 from epirun.summary.verdicts.comparisons import Comparison, Tolerance, compare
+from epirun.summary.verdicts.differences import Difference, differences
 from epirun.summary.verdicts.findings import Finding, findings
 from epirun.summary.verdicts.fits import Fit, judged
 from epirun.summary.verdicts.looks import Looks
@@ -40,6 +42,25 @@ class RunSummary:
         looks = Looks(run.manifest.ledger, comparisons, fits)
         fits = [looks.on_fit(fit, tolerance) for fit in fits]
         return cls(name, run, cells, list(map(looks.on_cell, comparisons)), fits, tolerance, looks)
+
+    @property
+    def experiment(self) -> Experiment:
+        return self.run.manifest.experiment
+
+    @cached_property
+    def differences(self) -> Sequence[Difference]:
+        return differences(self.comparisons, self.experiment.analysis.baseline)
+
+    def for_reading(self) -> "RunSummary":
+        """Without a paper's misprints, unless the config asks for them. They fail no check."""
+        if self.experiment.analysis.misprints:
+            return self
+        return replace(
+            self,
+            cells=[replace(each, theory=each.theory.without_misprints()) for each in self.cells],
+            comparisons=[row for row in self.comparisons if not row.reference.is_misprint],
+            fits=[fit for fit in self.fits if not fit.last.reference.is_misprint],
+        )
 
     @cached_property
     def _tallies(self) -> dict[Cell, CellTally]:

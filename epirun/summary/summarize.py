@@ -13,9 +13,13 @@ from epirun.errors import InputError, Invalid
 from epirun.store.configs import open_runs
 from epirun.store.load import PathLike, Run
 from epirun.summary.estimates.cell_tally import tally_run
-from epirun.summary.formats.columns import comparison_table, fit_table
+from epirun.summary.formats.brief import brief_text
+from epirun.summary.formats.columns import comparison_table, difference_table, fit_table
 from epirun.summary.formats.export import formatted
-from epirun.summary.formats.terminal import summary_text
+from epirun.summary.formats.full import full_text
+from epirun.summary.formats.notebook import notebook_html
+from epirun.summary.formats.short_tables import ShortTable
+from epirun.summary.formats.typeset import typeset
 from epirun.summary.run_summary import RunSummary
 from epirun.summary.verdicts.comparisons import Tolerance
 
@@ -39,6 +43,11 @@ class Summary:
         """A row for each statistic and series of n, and for each claim about a limit."""
         return fit_table(self._runs).to_frame()
 
+    @cached_property
+    def differences(self) -> "pd.DataFrame":
+        """With a ``baseline``: a row for each other cell and statistic."""
+        return difference_table(self._runs).to_frame()
+
     @property
     def passed(self) -> bool:
         """As ``--check``: no limit, exact value or bound is rejected."""
@@ -49,15 +58,32 @@ class Summary:
         """As ``--strict``: each claim of the user's is either confirmed or rejected."""
         return all(run.is_settled for run in self._runs)
 
-    def format(self, format: str = "table") -> str:
-        """The text of ``epirun summarize --format``: table, csv, json, markdown or latex."""
+    def format(self, format: str = "table", *, table: str | None = None, all: bool = False) -> str:
+        """The text of ``epirun summarize``: table, csv, json, markdown or latex.
+
+        ``table`` asks for one short table: verdicts, estimates or differences. ``all`` puts every
+        row in the format table, as the other formats have anyway.
+        """
+        shown = self._runs if all else self._for_reading
+        if table is not None:
+            return typeset(ShortTable.of(table, shown), format)
         if format == "table":
-            return summary_text(self._runs)
+            return full_text(shown) if all else brief_text(shown)
         tables = {"comparisons": comparison_table(self._runs), "fits": fit_table(self._runs)}
+        changes = difference_table(self._runs)
+        if format == "json" or (format == "markdown" and changes.rows):
+            tables["differences"] = changes
         return formatted(tables, format)
+
+    @cached_property
+    def _for_reading(self) -> list[RunSummary]:
+        return [run.for_reading() for run in self._runs]
 
     def __repr__(self) -> str:
         return self.format()
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self._for_reading)
 
 
 def summarize(

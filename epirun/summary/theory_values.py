@@ -40,6 +40,8 @@ def theory_text(
     notes = Notes()
     groups: dict[str, list[Row]] = defaultdict(list)
     for cell, statistic, reference in _values(experiment):
+        if reference.is_misprint and not experiment.analysis.misprints:
+            continue
         value = "-" if reference.value is None else f"{reference.value:.7g}"
         source = notes.cite(reference.source, reference.untested)
         groups[cell.description].append(

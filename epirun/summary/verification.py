@@ -29,7 +29,7 @@ class Verification(Summary):
             return "refuted"
         return "confirmed" if found and all(each.is_confirmed for each in found) else "undecided"
 
-    def format(self, format: str = "table") -> str:
-        if format == "table":
+    def format(self, format: str = "table", *, table: str | None = None, all: bool = False) -> str:
+        if format == "table" and table is None and not all:
             return verification_text(self._runs[0], self._seconds)
-        return super().format(format)
+        return super().format(format, table=table, all=all)

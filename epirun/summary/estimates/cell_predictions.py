@@ -12,6 +12,7 @@ from epirun.errors import InputError, Invalid
 from epirun.models.cell import Cell
 from epirun.models.predictions import Columns, ExactLaw, Law, Reference, Statistic, Theory, Variable
 from epirun.plugins.plugin import Plugin
+from epirun.summary.estimates.main_outcomes import with_main_outcomes
 from epirun.summary.estimates.moments import Tally
 
 _SECONDS_FOR_A_CELL, _SECONDS_FOR_A_RUN = 3.0, 60.0
@@ -70,6 +71,8 @@ def theory_with_spreads(experiment: Experiment, cell: Cell) -> Theory:
     there, a statistic over major outbreaks has no rare outcomes but those that its variance shows.
     """
     theory, is_plugin = cell_theory(experiment, cell), isinstance(experiment.model, Plugin)
+    columns = list(experiment.model.columns(cell.parameters, cell.options))
+    theory = with_main_outcomes(theory, columns, to_compare=bool(experiment.analysis.baseline))
     variances = {
         (each.given, each.variables[0]): abs(reference.value) * each.divisor
         for each in theory.statistics

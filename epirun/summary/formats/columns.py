@@ -4,9 +4,11 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from epirun.models.cell import describe
 from epirun.summary.formats.export import Table
 from epirun.summary.run_summary import RunSummary
 from epirun.summary.verdicts.comparisons import Comparison
+from epirun.summary.verdicts.differences import Difference
 from epirun.summary.verdicts.fits import Fit
 
 
@@ -26,6 +28,12 @@ _FIT_COLUMNS = _columns(
     " verdict source scale note ci_low ci_high within",
     whole="n_within_tolerance",
     real="extrapolated mcse theory z ci_low ci_high within",
+)
+_DIFFERENCE_COLUMNS = _columns(
+    "run parameters case statistic given baseline estimate difference mcse ci_low ci_high ratio"
+    " ratio_low ratio_high theory",
+    whole="",
+    real="baseline estimate difference mcse ci_low ci_high ratio ratio_low ratio_high theory",
 )
 
 
@@ -66,6 +74,27 @@ def fit_table(runs: Sequence[RunSummary]) -> Table:
         }
 
     return _table(_FIT_COLUMNS, [values(run, fit) for run in runs for fit in run.fits])
+
+
+def difference_table(runs: Sequence[RunSummary]) -> Table:
+    def values(run: RunSummary, row: Difference) -> dict[str, Any]:
+        labels = dict(row.own.cell.labels)
+        return {
+            "run": run.name,
+            "case": labels.pop("case"),
+            "parameters": describe(labels),
+            "statistic": row.statistic.name,
+            "given": row.statistic.given,
+            "baseline": row.baseline.estimate.value,
+            "estimate": row.own.estimate.value,
+            "mcse": row.mcse,
+            "theory": row.theory,
+            **dict(zip(("difference", "ci_low", "ci_high"), row.difference, strict=True)),
+            **dict(zip(("ratio", "ratio_low", "ratio_high"), row.ratio or [None] * 3, strict=True)),
+        }
+
+    rows = [values(run, row) for run in runs for row in run.differences]
+    return _table(_DIFFERENCE_COLUMNS, rows)
 
 
 def _shared(run: RunSummary, row: Comparison) -> dict[str, Any]:

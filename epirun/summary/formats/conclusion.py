@@ -1,27 +1,96 @@
-"""The closing sentences of a run: what was shown, and what was not."""
+"""What a run found, in sentences: what was shown, and what was not."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Literal
 
 from epirun.english import bracketed, counted, listed
+from epirun.models.cell import with_bare_case
 from epirun.summary.formats.referee import referee_sentences
-from epirun.summary.formats.row_text import off_by, percent, within
+from epirun.summary.formats.rounding import span, with_interval
+from epirun.summary.formats.row_text import off_by, percent, verdict_word, within
+from epirun.summary.formats.selection import main_differences, main_fits
 from epirun.summary.run_summary import RunSummary
-from epirun.summary.verdicts.comparisons import Comparison
-from epirun.summary.verdicts.findings import Finding
+from epirun.summary.verdicts.comparisons import Comparison, best_by_statistic
+from epirun.summary.verdicts.differences import AVERTED
+from epirun.summary.verdicts.findings import Finding, State
 from epirun.summary.verdicts.fits import Fit
+
+Outcome = Literal["rejected", "unsettled", "misprint", "passed", "estimates"]
+_STATES: tuple[State, ...] = ("confirmed", "close", "unsettled", "rejected")
+_MOST_EFFECTS = 3
 
 
 def conclusion(run: RunSummary) -> list[str]:
-    """Paragraphs: the counts and the model's own theory, and then one for each claim."""
-    own = " ".join([*_counts(run), *_contrasts(run), *_theory(run)])
-    return [own, *(referee_sentences(run, {}) if run.looks else _claims(run.findings))]
+    """Paragraphs: one for each claim and each case, and then one on the model's own theory."""
+    claims = referee_sentences(run, {}) if run.looks else _claims(run.findings)
+    own = " ".join([*_contrasts(run), *_theory(run)])
+    return [*claims, *_effects(run), *[own] * bool(own)]
 
 
-def _counts(run: RunSummary) -> Iterator[str]:
+def outcome(run: RunSummary) -> Outcome:
+    if run.failures:
+        return "rejected"
+    if not run.is_settled:
+        return "unsettled"
+    if _refuted_contrasts(run, "print"):
+        return "misprint"
+    return "passed" if any(row.verdict != "untested" for row in run.comparisons) else "estimates"
+
+
+def headline(run: RunSummary) -> str:
+    """A few words."""
+    claims = Counter(
+        min(claim, key=lambda e: _STATES[::-1].index(e.state)).state for claim in run.findings
+    )
+    limits = Counter(fit.verdict for fit in main_fits(run) if not fit.last.reference.for_contrast)
+    match outcome(run):
+        case "rejected":
+            return (
+                f"{counted(claims['rejected'], 'claim')} REFUTED"
+                if claims["rejected"]
+                else "theory REJECTED"
+            )
+        case "unsettled":
+            return f"{counted(claims['unsettled'], 'claim')} NOT SETTLED"
+        case "misprint":
+            sources = {row.reference.source for row in _refuted_contrasts(run, "print")}
+            return f"{counted(len(sources), 'printed formula')} refuted"
+        case "estimates":
+            return "estimates only: nothing to test"
+    if claims:
+        return f"{counted(claims.total(), 'claim')} confirmed"
+    if limits:
+        settled = limits.total() - limits["inconclusive"]
+        return f"{settled} of {counted(limits.total(), 'limit')} confirmed"
+    return "nothing contradicts the theory"
+
+
+def _effects(run: RunSummary) -> Iterator[str]:
+    rows = [row for row in main_differences(run) if row.statistic.name == AVERTED]
+    is_alone = len({row.own.cell.labels["case"] for row in rows}) == len(rows)
+    for row in rows if len(rows) <= _MOST_EFFECTS else ():
+        (value, low, high), cell = row.difference, row.own.cell
+        name = cell.labels["case"] if is_alone else with_bare_case(cell.title)
+        size, least, most = with_interval(
+            *((value, low, high) if value >= 0 else (-value, -high, -low))
+        )
+        share = f", or {percent(abs(value) / row.baseline.interval.value)}" if row.ratio else ""
+        if low <= 0 <= high:
+            averted = span(*with_interval(value, low, high)[1:]) or size
+            yield f"'{name}' makes no clear difference: it averts {averted} cases (95%)."
+        else:
+            verb = "averts" if value > 0 else "adds"
+            yield f"'{name}' {verb} {size} cases on average{share} (95%: {span(least, most)})."
+
+
+def counts(run: RunSummary) -> Iterator[str]:
+    """Of every row, in the words that the rows have."""
     inside = percent(run.tolerance.share)
     wording = {
         "agrees": ("agrees", "agree"),
+        "holds": ("is a bound that holds", "are bounds that hold"),
+        "fails": ("is a bound that fails", "are bounds that fail"),
         "converges": ("converges", "converge"),
         "close": (f"differs by under {inside}", f"differ by under {inside}"),
         "differs": ("differs", "differ"),
@@ -31,10 +100,10 @@ def _counts(run: RunSummary) -> Iterator[str]:
     }
     tables: dict[str, Sequence[Comparison | Fit]] = {"comparison": run.comparisons, "fit": run.fits}
     for noun, rows in tables.items():
-        counts = Counter(row.verdict for row in rows if not _last(row).reference.for_contrast)
-        parts = [f"{counts[k]:,} {w[counts[k] > 1]}" for k, w in wording.items() if counts[k]]
+        seen = Counter(row.verdict if isinstance(row, Fit) else verdict_word(row) for row in rows)
+        parts = [f"{seen[k]:,} {w[seen[k] > 1]}" for k, w in wording.items() if seen[k]]
         if parts:
-            yield f"Of {counted(counts.total(), noun)}, {listed(parts)}."
+            yield f"Of {counted(seen.total(), noun)}, {listed(parts)}."
 
 
 def _refuted_contrasts(run: RunSummary, kind: str) -> list[Comparison]:
@@ -45,7 +114,8 @@ def _refuted_contrasts(run: RunSummary, kind: str) -> list[Comparison]:
 
 def _contrasts(run: RunSummary) -> Iterator[str]:
     if misprints := _refuted_contrasts(run, "print"):
-        yield f"The printed formula is contradicted for {_names(misprints)}."
+        sources = listed(dict.fromkeys(row.reference.source for row in misprints), most=4)
+        yield f"The simulation refutes {sources}, for {_names(misprints)}."
     if against := _refuted_contrasts(run, "conjecture"):
         named = dict.fromkeys(f"{r.reference.source} for {r.statistic.name}" for r in against)
         yield f"As evidence, not proof: these sizes go against {listed(named, 4)}."
@@ -65,14 +135,16 @@ def _theory(run: RunSummary) -> Iterator[str]:
         return
     if all(row.verdict == "untested" for row in rows):
         if not run.findings:
-            yield "Nothing could be tested."
+            yield "These are estimates only: no theory could be tested."
         return
     open_fits = [fit.last for fit in headlines if fit.verdict == "inconclusive"]
     if headlines and not open_fits:
         widest = max((fit.distance for fit in headlines), key=lambda distance: distance.most)
         yield f"Every headline limit is right to {within(widest._replace(is_absolute=False))}."
     rest = f", but the limit is not settled for {_names(open_fits)}." if open_fits else "."
-    if not fits and any(row.verdict == "differs" for row in rows):
+    if not fits and any(
+        row.verdict == "differs" for row in best_by_statistic(rows) if row.statistic.headline
+    ):
         yield "A limit need not hold at a finite n. To test it, run two or more large sizes."
     elif run.findings:
         yield f"The model's own theory is not rejected{rest}"
@@ -83,12 +155,12 @@ def _theory(run: RunSummary) -> Iterator[str]:
 
 
 def _claims(claims: Sequence[Sequence[Finding]]) -> Iterator[str]:
-    """The good news first, so that the summary ends on what needs attention."""
+    """What needs attention comes first."""
     by_state = defaultdict(list)
     for found in claims:
         for state in dict.fromkeys(each.state for each in found):
             by_state[state].append(_sentence([e for e in found if e.state == state], len(found)))
-    for state in ("confirmed", "close", "rejected", "unsettled"):
+    for state in reversed(_STATES):
         yield from by_state[state]
 
 

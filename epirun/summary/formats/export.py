@@ -76,21 +76,23 @@ def _no_formula(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and re.match(r"\s*[=+\-@]", value) else value
 
 
-def _typeset(name: str, table: Table, form: str) -> str:
-    def escaped(text: str) -> str:
-        text = " ".join(text.split())
-        if form == "latex":
-            return "".join(_LATEX.get(character, character) for character in text)
-        return re.sub(r"[\\`*<>|$&~]|\](?=[(\[:])|(?<!\w)_|_(?!\w)", r"\\\g<0>", text)
+def escaped(text: str, form: str) -> str:
+    """For latex or markdown."""
+    text = " ".join(text.split())
+    if form == "latex":
+        return "".join(_LATEX.get(character, character) for character in text)
+    return re.sub(r"[\\`*<>|$&~]|\](?=[(\[:])|(?<!\w)_|_(?!\w)", r"\\\g<0>", text)
 
+
+def _typeset(name: str, table: Table, form: str) -> str:
     def cell(value: object) -> str:
         if isinstance(value, float):
             return f"{value:.7g}"
-        return "" if value is None else escaped(str(value))
+        return "" if value is None else escaped(str(value), form)
 
     body = tabulate(
         [[cell(row[key]) for key in table.columns] for row in table.rows],
-        [escaped(key) for key in table.columns],
+        [escaped(key, form) for key in table.columns],
         tablefmt="latex_raw" if form == "latex" else "pipe",
         disable_numparse=True,
         colalign=["left" if kind is str else "right" for kind in table.columns.values()]

@@ -1,6 +1,7 @@
 """The words and rounded numbers in which the terminal and the report state results."""
 
 import math
+import re
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 
@@ -12,6 +13,7 @@ from epirun.summary.verdicts.fits import Fit
 
 COMPARISON_HEADER = ("statistic", "estimate", "mcse", "theory", "kind", "z", "verdict")
 FIT_HEADER = ("statistic", "fitted", "theory")
+_OF = {"mean": "mean", "var": "variance of", "cov": "covariance of", "exponent": "exponent of"}
 _ROUNDING = 1e-14
 
 
@@ -24,7 +26,14 @@ def comparison_cells(row: Comparison) -> list[str]:
         theory_text(row, found.mcse),
     ]
     label = statistic_label(row.statistic) + claim_label(reference)
-    return [label, *numbers, reference_label(reference), _z(row.test.z)]
+    z = None if verdict_word(row) == "holds" else row.test.z
+    return [label, *numbers, reference_label(reference), _z(z)]
+
+
+def verdict_word(row: Comparison) -> str:
+    """A bound holds or fails. It is not a value to agree with."""
+    words = {"agrees": "holds", "differs": "fails"} if row.reference.side else {}
+    return words.get(row.verdict, row.verdict)
 
 
 def fit_cells(fit: Fit) -> list[str]:
@@ -97,6 +106,15 @@ def statistic_label(statistic: Statistic) -> str:
     if len(name) > 40 and name.startswith("law("):
         name = "law(final sizes)"
     return name + (f"/{scale}" if scale else "") + ("*" if statistic.given == "major" else "")
+
+
+def statistic_words(statistic: Statistic) -> str:
+    """For a paper. What the user named, in brackets or as a compartment, stays as it is."""
+    name, scale = statistic.name, bracketed(statistic.scale)
+    name = re.sub(r"^(mean|var|cov|exponent)\((.*)\)$", lambda m: f"{_OF[m[1]]} {m[2]}", name)
+    stem, *rest = re.split(r"(?=\[)", name, maxsplit=1)
+    stem = "chance of a major outbreak" if stem == "p_major" else stem.replace("_", " ")
+    return " ".join([stem.replace("@", " at time "), *rest]) + (f" /{scale}" if scale else "")
 
 
 def reference_label(reference: Reference) -> str:

@@ -14,6 +14,7 @@ from epirun.summary.verdicts.significance import Test, holm, test_law, test_valu
 
 FALSE_ALARM_RATE = 1e-3
 """The chance that a run with true, exact theory has any rejection in one of its tables."""
+_BEST = ("exact", "finite_n", "limit", "claim", "bound", "none")
 NO_THEORY = Reference("none", "", None, "there is no theory for it")
 
 
@@ -78,9 +79,27 @@ class Comparison:
         return replace(self, statistic=statistic, reference=reference, estimate=found)
 
     @property
+    def is_law(self) -> bool:
+        return self.statistic.name.startswith("law(")
+
+    @property
     def fails_check(self) -> bool:
         counts = self.reference.is_binding and not self.reference.for_contrast
         return counts and self.verdict == "differs"
+
+
+def best_by_statistic(rows: Sequence[Comparison]) -> list[Comparison]:
+    """For each cell and statistic, the row of the prediction that should be nearest at this n."""
+
+    def doubt(row: Comparison) -> tuple[bool, bool, int]:
+        reference = row.reference
+        return bool(reference.for_contrast), bool(row.test.untested), _BEST.index(reference.kind)
+
+    best: dict[object, Comparison] = {}
+    for row in rows:
+        key = row.cell, row.statistic.key
+        best[key] = min(best.get(key, row), row, key=doubt)
+    return list(best.values())
 
 
 def compare(results: Sequence[CellTally], tolerance: float) -> list[Comparison]:

@@ -21,3 +21,4 @@ parameters:
 cases:
   no action: {cut: 0}
   lockdown: {cut: 0.35}
+baseline: no action      # the summary says what each other case changed

@@ -27,3 +27,4 @@ parameters:
 cases:
   schools open: {closed: 0}
   schools closed: {closed: 1}
+baseline: schools open   # the summary says what each other case changed

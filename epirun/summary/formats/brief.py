@@ -1,0 +1,90 @@
+"""A run on one screen: what was found, and then the rows that show it."""
+
+from collections.abc import Iterator, Sequence
+
+from epirun.english import counted, listed
+from epirun.summary.formats import selection
+from epirun.summary.formats.conclusion import conclusion, headline
+from epirun.summary.formats.row_text import claim_label, statistic_label
+from epirun.summary.formats.run_tables import (
+    difference_lines,
+    fit_lines,
+    footnotes,
+    heading_of,
+    title_lines,
+)
+from epirun.summary.formats.short_tables import estimate_line
+from epirun.summary.formats.terminal import WIDTH, Notes, Row, grouped_table, wrapped
+from epirun.summary.run_summary import RunSummary
+from epirun.summary.verdicts.comparisons import Comparison
+from epirun.summary.verdicts.differences import Difference
+from epirun.summary.verdicts.fits import Fit
+
+_SCREEN, _FEWEST_LINES, _MOST_NOTES = 40, 8, 3
+
+
+def brief_text(runs: Sequence[RunSummary]) -> str:
+    if len(runs) == 1:
+        return _run_text(runs[0])
+    width = min(max(len(run.name) for run in runs), WIDTH // 2)
+    lines = [
+        f"{run.name:{width}}  {'PARTIAL; ' * bool(run.missing)}{headline(run)}" for run in runs
+    ]
+    hint = "For the detail, summarize one run, or add --all."
+    return "\n".join([*lines, "", wrapped(f"{closing(runs)} {hint}")])
+
+
+def closing(runs: Sequence[RunSummary]) -> str:
+    sentences = [f"{counted(len(runs), 'run')} were summarized."]
+    if failed := [run.name for run in runs if run.failures]:
+        sentences.append(f"A prediction is rejected in {listed(failed)}.")
+    if unsettled := [run.name for run in runs if not run.is_settled]:
+        sentences.append(f"A claim is not settled in {listed(unsettled)}.")
+    return " ".join(sentences + ["All pass the check."] * (len(sentences) == 1))
+
+
+def _run_text(run: RunSummary) -> str:
+    """Tables get shorter until the whole fits, since notes and long names take lines too."""
+    top = [*title_lines(run), "", *(wrapped(each, "  ") for each in conclusion(run))]
+    for lines in range(_SCREEN, _FEWEST_LINES - 1, -2):
+        text = "\n".join([*top, *_tables(run, lines)]).replace("\n\n\n", "\n\n")
+        if text.count("\n") < _SCREEN:
+            break
+    return text
+
+
+def _tables(run: RunSummary, lines: int) -> Iterator[str]:
+    notes, fits = Notes(most=_MOST_NOTES), selection.main_fits(run)
+    changes, cells = selection.main_differences(run), selection.main_estimates(run)
+    if fits or changes:
+        cells = [row for row in cells if selection.is_verdict(row)]
+    lines = max(lines // max(sum(map(bool, (fits, changes, cells))), 1), 5)
+    headings = {result.cell: heading_of(result) for result in run.cells}
+    by_case = selection.within_lines(
+        selection.grouped(changes, lambda row: row.own.cell.title), lines
+    )
+    by_series = selection.within_lines(selection.grouped(fits, lambda fit: fit.description), lines)
+    by_cell = selection.within_lines(
+        selection.grouped(cells, lambda row: headings[row.cell]), lines
+    )
+    yield from difference_lines(run, by_case)
+    yield from fit_lines(run, by_series, notes)
+    if by_cell:
+        groups = [(name, [_cells(row, notes) for row in rows]) for name, rows in by_cell.items()]
+        header = ["statistic", "estimate", "95% interval", "theory", "verdict"]
+        yield from ["", *grouped_table(header, "<>>><", groups)]
+    shown: list[Comparison | Fit | Difference] = [
+        row for table in (by_case, by_series, by_cell) for rows in table.values() for row in rows
+    ]
+    yield from ["", *footnotes(shown), *notes.lines()]
+    total = len(run.comparisons) + len(run.fits) + len(run.differences)
+    if hidden := total - len(shown):
+        yield f"For the other {counted(hidden, 'row')}, add --all."
+
+
+def _cells(row: Comparison, notes: Notes) -> Row:
+    line = estimate_line(row)
+    label = statistic_label(line.statistic) + claim_label(row.reference)
+    label += " print" * (row.reference.for_contrast == "print")
+    verdict = line.verdict and notes.cite(line.verdict, row.test.untested)
+    return [label, line.value or "-", line.interval, line.theory, verdict]

@@ -1,0 +1,146 @@
+"""Which rows come first, for a reader who will see only a few."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TypeVar
+
+from epirun.models.predictions import Statistic
+from epirun.summary.estimates.main_outcomes import PEAKS
+from epirun.summary.run_summary import RunSummary
+from epirun.summary.verdicts.comparisons import Comparison, best_by_statistic
+from epirun.summary.verdicts.differences import AVERTED, Difference
+from epirun.summary.verdicts.fits import Fit
+
+T = TypeVar("T")
+R = TypeVar("R", Comparison, Difference)
+_OUTCOMES = (
+    AVERTED,
+    "p_major",
+    "attack_rate",
+    "mean(final_size)",
+    *(f"mean({name})" for name in PEAKS),
+    "mean(duration)",
+)
+URGENT, _ASKED, _OUTCOME, _BY_TYPE, _OTHER = range(5)
+_MOST_OTHERS, _FEWEST_IN_A_GROUP = 4, 3
+
+
+def rank(row: Comparison | Fit | Difference) -> int:
+    """The lower, the sooner it gets a place."""
+    if isinstance(row, Difference):
+        return _rank_of(row.statistic)
+    last = row.last if isinstance(row, Fit) else row
+    is_refuted = row.verdict == "contradicts" or (row.verdict == "differs" and last.reference.side)
+    if row.fails_check or last.reference.is_users or is_refuted:
+        return URGENT
+    # Among limits, a variance is as much the point as a mean.
+    is_overall = isinstance(row, Fit) and "[" not in last.statistic.name
+    return min(_rank_of(last.statistic), _OUTCOME if is_overall else _OTHER)
+
+
+def is_verdict(row: Comparison) -> bool:
+    """Whether it settles something that is urgent, which a limit cannot in one cell."""
+    return row.reference.is_binding and rank(row) == URGENT
+
+
+def _rank_of(statistic: Statistic) -> int:
+    if statistic.is_asked:
+        return _ASKED
+    if statistic.name in _OUTCOMES:
+        return _OUTCOME
+    return _BY_TYPE if statistic.name.partition("[")[0] in _OUTCOMES else _OTHER
+
+
+def _place(statistic: Statistic) -> int:
+    stem = statistic.name.partition("[")[0]
+    return _OUTCOMES.index(stem) if stem in _OUTCOMES else len(_OUTCOMES)
+
+
+def grouped(rows: Iterable[T], heading: Callable[[T], str]) -> dict[str, list[T]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[heading(row)].append(row)
+    return groups
+
+
+def _main(rows: Sequence[R]) -> list[R]:
+    """Of one cell: the outcomes in their usual order, what was asked for, and a few others."""
+    has_outcomes = any(rank(row) == _OUTCOME for row in rows)
+    others = [row for row in rows if rank(row) == _OTHER][_MOST_OTHERS:] if has_outcomes else []
+    dropped = set(map(id, others))
+    kept = (row for row in rows if id(row) not in dropped)
+    return sorted(kept, key=lambda row: _place(row.statistic))
+
+
+def main_estimates(run: RunSummary) -> list[Comparison]:
+    """A row for each headline statistic, with its best prediction, and for each urgent row."""
+    best = set(best_by_statistic(run.comparisons))
+    rows = [
+        row
+        for row in run.comparisons
+        if rank(row) == URGENT or (row in best and row.statistic.headline and not row.is_law)
+    ]
+    return [row for cell in grouped(rows, lambda row: row.cell.id).values() for row in _main(cell)]
+
+
+def main_differences(run: RunSummary) -> list[Difference]:
+    """At the largest n of each series. Cases averted by type give way to attack rates."""
+    largest = {
+        cell.family: cell for cell in sorted(run.experiment.cells, key=lambda c: c.parameters.n)
+    }
+    rows = [row for row in run.differences if largest[row.own.cell.family] is row.own.cell]
+    found = []
+    for cell in grouped(rows, lambda row: row.own.cell.id).values():
+        names = {row.statistic.name for row in cell if row.statistic.headline}
+        has_rates = any(name.startswith("attack_rate[") for name in names)
+        shown = [
+            row
+            for row in cell
+            if row.statistic.headline
+            or (row.statistic.name in _OUTCOMES[4:] and row.statistic.name not in names)
+            if not (has_rates and row.statistic.name.startswith(f"{AVERTED}["))
+            if row.statistic.is_asked or not row.statistic.name.startswith("var(")
+        ]
+        found += _main(shown)
+    return found
+
+
+def main_fits(run: RunSummary) -> list[Fit]:
+    return [fit for fit in run.fits if fit.is_notable]
+
+
+S = TypeVar("S", Comparison, Fit, Difference)
+
+
+def within_lines(groups: Mapping[str, Sequence[S]], lines: int) -> dict[str, list[S]]:
+    """As many of each group's first rows as fit, or else a few of the first groups.
+
+    A heading takes a line. What is kept stays in its own order.
+    """
+    ranked = {name: sorted(rows, key=rank) for name, rows in groups.items()}
+
+    def size(name: str, most: int) -> int:
+        urgent = sum(rank(row) == URGENT for row in ranked[name])
+        return min(len(ranked[name]), max(most, urgent), lines - 1)
+
+    sizes = range(lines, _FEWEST_IN_A_GROUP, -1)
+    fitting = (most for most in sizes if sum(1 + size(name, most) for name in groups) <= lines)
+    most = next(fitting, _FEWEST_IN_A_GROUP)
+    kept: set[str] = set()
+    for name in sorted(
+        groups, key=lambda name: (not any(map(_fails, groups[name])), rank(ranked[name][0]))
+    ):
+        lines_left = lines - sum(1 + size(each, most) for each in kept)
+        if 1 + size(name, most) > lines_left:
+            break
+        kept.add(name)
+    chosen = {id(row) for name in kept for row in ranked[name][: size(name, most)]}
+    return {
+        name: [row for row in rows if id(row) in chosen]
+        for name, rows in groups.items()
+        if name in kept
+    }
+
+
+def _fails(row: Comparison | Fit | Difference) -> bool:
+    return not isinstance(row, Difference) and row.fails_check

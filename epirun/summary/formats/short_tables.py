@@ -1,0 +1,155 @@
+"""The three short tables: verdicts, estimates and differences, rounded to their errors."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from epirun.english import suggestion
+from epirun.errors import InputError
+from epirun.models.cell import Cell, describe, with_bare_case
+from epirun.models.predictions import Reference, Statistic
+from epirun.summary.formats import selection
+from epirun.summary.formats.rounding import span, to_error, with_interval
+from epirun.summary.formats.row_text import bound, off_by, verdict_word, within
+from epirun.summary.run_summary import RunSummary
+from epirun.summary.verdicts.comparisons import Comparison
+from epirun.summary.verdicts.differences import Difference
+from epirun.summary.verdicts.fits import Fit
+
+
+@dataclass(frozen=True)
+class Line:
+    """One row. Numbers are text, and "" where there is none."""
+
+    group: str
+    statistic: Statistic
+    value: str
+    low: str
+    high: str
+    theory: str
+    verdict: str = ""
+    source: str = ""
+    bound: str = ""
+    baseline: str = ""
+    estimate: str = ""
+    ratio: str = ""
+    run: str = ""
+
+    @property
+    def interval(self) -> str:
+        return span(self.low, self.high)
+
+
+def in_people(row: Comparison) -> bool:
+    """A mean count is shown as it is, and not over n, unless the user has claimed a value."""
+    statistic = row.statistic
+    is_mean = len(statistic.variables) == 1 and statistic.scale == "n"
+    return is_mean and not (statistic.is_asked or row.reference.is_users)
+
+
+def estimate_line(row: Comparison, group: str = "") -> Line:
+    statistic, unit = row.statistic, row.statistic.divisor if in_people(row) else 1.0
+    found, reference = row.estimate, row.reference
+    theory = None if reference.value is None or reference.untested else unit * reference.value
+    low, high = (unit * end for end in found.interval)
+    value = None if found.value is None else unit * found.value
+    *numbers, predicted = with_interval(value, low, high, theory)
+    side = {1: "<= ", 0: "", -1: ">= "}[reference.side] * bool(predicted)
+    return Line(
+        group,
+        statistic.unscaled() if in_people(row) else statistic,
+        value=numbers[0],
+        low=numbers[1],
+        high=numbers[2],
+        theory=side + predicted,
+        verdict="" if reference.kind == "none" else verdict_word(row),
+        source=_source(reference),
+    )
+
+
+def verdict_line(fit: Fit, group: str = "") -> Line:
+    value, low, high = with_interval(fit.extrapolated, *fit.interval)
+    [theory] = to_error([fit.last.reference.value], (fit.interval[1] - fit.interval[0]) / 2)
+    source = _source(fit.last.reference)
+    return Line(
+        group, fit.last.statistic, value, low, high, theory, fit.verdict, source, bound(fit)
+    )
+
+
+def difference_line(row: Difference, group: str = "") -> Line:
+    more = row.theory, row.baseline.interval.value, row.own.interval.value
+    value, low, high, theory, baseline, own = with_interval(*row.difference, *more)
+    ratio = with_interval(*row.ratio)[0] if row.ratio else ""
+    return Line(
+        group, row.statistic, value, low, high, theory, baseline=baseline, estimate=own, ratio=ratio
+    )
+
+
+def _source(reference: Reference) -> str:
+    return reference.label if reference.kind != "none" else ""
+
+
+def _names(cells: Sequence[Cell], apart: Sequence[str] = ()) -> Callable[[Cell], str]:
+    """A cell goes by what sets it apart from the others."""
+    keys = [key for key in cells[0].labels if len({cell.labels[key] for cell in cells}) > 1]
+    keys = [key for key in keys if key not in apart]
+    return lambda cell: with_bare_case(describe({key: cell.short_labels[key] for key in keys}))
+
+
+def _verdicts(run: RunSummary) -> Iterator[Line]:
+    """On limits, and on whatever must hold in a cell. With one n, on the cells."""
+    fits = selection.main_fits(run)
+    series, cells = _names(run.experiment.cells, ["n"]), _names(run.experiment.cells)
+    yield from (verdict_line(fit, series(fit.last.cell)) for fit in fits)
+    for row in selection.main_estimates(run):
+        if selection.is_verdict(row) or not (fits or row.test.untested):
+            distance = row.distance(*row.estimate.interval)
+            extent = off_by if row.verdict in ("differs", "close") and distance.least else within
+            is_bounded = not (row.reference.side or row.is_law) and distance.most < 1e6
+            line = estimate_line(row, cells(row.cell))
+            yield replace(line, bound=extent(distance) if is_bounded else "")
+
+
+def _estimates(run: RunSummary) -> Iterator[Line]:
+    name = _names(run.experiment.cells)
+    rows = (row for row in selection.main_estimates(run) if not row.is_law)
+    return (estimate_line(row, name(row.cell)) for row in rows)
+
+
+def _differences(run: RunSummary) -> Iterator[Line]:
+    name = _names(run.experiment.cells)
+    return (difference_line(row, name(row.own.cell)) for row in selection.main_differences(run))
+
+
+TABLES = {
+    "verdicts": (_verdicts, ("source", "theory", "interval", "verdict", "bound")),
+    "estimates": (_estimates, ("value", "interval", "theory")),
+    "differences": (_differences, ("baseline", "estimate", "value", "interval", "ratio", "theory")),
+}
+
+
+@dataclass(frozen=True)
+class ShortTable:
+    name: str
+    lines: Sequence[Line]
+
+    @classmethod
+    def of(cls, name: str, runs: Sequence[RunSummary]) -> "ShortTable":
+        if name not in TABLES:
+            raise InputError(f"'{name}' is not a table.\n  {suggestion(name, TABLES)}")
+        rows = TABLES[name][0]
+        return cls(
+            name,
+            [replace(line, run=run.name * (len(runs) > 1)) for run in runs for line in rows(run)],
+        )
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """The heading of each field of its lines that has something in it."""
+        headings = {
+            "value": "difference" if self.name == "differences" else "estimate",
+            "interval": "95% interval",
+        }
+        fields = [
+            name for name in TABLES[self.name][1] if any(getattr(line, name) for line in self.lines)
+        ]
+        return {name: headings.get(name, name) for name in fields}

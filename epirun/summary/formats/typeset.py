@@ -1,0 +1,166 @@
+"""A short table for a paper, a notebook or a spreadsheet. Statistics are named in words."""
+
+import html
+import re
+from collections.abc import Callable, Iterator
+from itertools import groupby
+
+from tabulate import tabulate
+
+from epirun.errors import InputError
+from epirun.summary.formats.export import Table, escaped, formatted
+from epirun.summary.formats.row_text import statistic_label, statistic_words
+from epirun.summary.formats.short_tables import Line, ShortTable
+from epirun.summary.formats.terminal import grouped_table
+
+_WORDS = ("source", "verdict", "bound")
+_STAR = "Over major outbreaks only."
+_WHY_EMPTY = {
+    "verdicts": "nothing was tested against theory.\n  Ask for the table 'estimates'.",
+    "estimates": "there are no rows yet.\n  Run simulate.",
+    "differences": "there is no baseline.\n  Name one of the config's cases as 'baseline'.",
+}
+
+
+def typeset(table: ShortTable, form: str) -> str:
+    if not table.lines:
+        raise InputError(f"The table '{table.name}' is empty: {_WHY_EMPTY[table.name]}")
+    forms: dict[str, Callable[[ShortTable], str]] = {
+        "table": _plain,
+        "markdown": _markdown,
+        "latex": _latex,
+    }
+    return forms[form](table) if form in forms else formatted({table.name: _data(table)}, form)
+
+
+def _groups(table: ShortTable) -> Iterator[tuple[str, list[Line]]]:
+    for heading, lines in groupby(
+        table.lines, lambda line: ": ".join(filter(None, [line.run, line.group]))
+    ):
+        yield heading, list(lines)
+
+
+def _has_star(table: ShortTable) -> bool:
+    return any(line.statistic.given == "major" for line in table.lines)
+
+
+def _label(line: Line) -> str:
+    return statistic_words(line.statistic) + "*" * (line.statistic.given == "major")
+
+
+def _data(table: ShortTable) -> Table:
+    """The numbers are still rounded, but plain, and each end of an interval has a column."""
+    fields = {"run": "run", "group": "parameters", "statistic": "statistic", "given": "given"}
+    for name, heading in table.columns.items():
+        fields |= {"low": "ci_low", "high": "ci_high"} if name == "interval" else {name: heading}
+
+    def cell(line: Line, name: str) -> object:
+        if name in ("statistic", "given"):
+            return (
+                line.statistic.given
+                if name == "given"
+                else statistic_label(line.statistic).removesuffix("*")
+            )
+        text: str = getattr(line, name)
+        if name in ("run", "group", *_WORDS) or not re.fullmatch(r"[-\d.,e]*", text):
+            return text
+        digits = text.replace(",", "")
+        return (
+            None if not text else int(digits) if digits.lstrip("-").isdecimal() else float(digits)
+        )
+
+    rows = [{heading: cell(line, name) for name, heading in fields.items()} for line in table.lines]
+    used = [heading for heading in fields.values() if any(row[heading] != "" for row in rows)]
+    return Table(dict.fromkeys(used, str), [{key: row[key] for key in used} for row in rows])
+
+
+def _plain(table: ShortTable) -> str:
+    groups = [
+        (
+            heading,
+            [
+                [statistic_label(each.statistic), *(getattr(each, name) for name in table.columns)]
+                for each in lines
+            ],
+        )
+        for heading, lines in _groups(table)
+    ]
+    sides = "<" + "".join("<" if name in _WORDS else ">" for name in table.columns)
+    lines = grouped_table(["statistic", *table.columns.values()], sides, groups)
+    return "\n".join(lines + [f"* {_STAR}"] * _has_star(table))
+
+
+def _markdown(table: ShortTable) -> str:
+    def row(*cells: str) -> list[str]:
+        return [escaped(cell, "markdown") for cell in cells]
+
+    rows = []
+    for heading, lines in _groups(table):
+        rows += [[f"**{row(heading)[0]}**"]] * bool(heading)
+        rows += [
+            row(_label(each), *(getattr(each, name) for name in table.columns)) for each in lines
+        ]
+    sides = ["left", *("left" if name in _WORDS else "right" for name in table.columns)]
+    padded = [each + [""] * (len(sides) - len(each)) for each in rows]
+    header = row("statistic", *table.columns.values())
+    body = tabulate(padded, header, "pipe", disable_numparse=True, colalign=sides)
+    return body + f"\n\n\\* {_STAR}" * _has_star(table)
+
+
+def _latex_number(text: str) -> str:
+    def typeset_one(found: re.Match[str]) -> str:
+        power = rf"\times10^{{{found[3]}}}" if found[3] else ""
+        sign = {"<= ": r"\le", ">= ": r"\ge", None: ""}[found[1]]
+        return f"${sign}{found[2].replace(',', '{,}')}{power}$"
+
+    return re.sub(r"([<>]= )?(-?[\d,.]+)(?:e(-?\d+))?", typeset_one, text)
+
+
+def _latex(table: ShortTable) -> str:
+    width = 1 + len(table.columns)
+
+    def across(text: str) -> str:
+        return rf"\multicolumn{{{width}}}{{l}}{{{text}}} \\"
+
+    def row(line: Line) -> str:
+        label = re.sub(r"/(n)$", r"/$\1$", escaped(statistic_words(line.statistic), "latex"))
+        cells = [
+            escaped(getattr(line, name), "latex")
+            if name in _WORDS
+            else _latex_number(getattr(line, name))
+            for name in table.columns
+        ]
+        return " & ".join([label + "$^*$" * (line.statistic.given == "major"), *cells]) + r" \\"
+
+    sides = "l" + "".join("l" if name in _WORDS else "r" for name in table.columns)
+    header = [escaped(each, "latex") for each in ("statistic", *table.columns.values())]
+    text = [r"% Needs \usepackage{booktabs}.", rf"\begin{{tabular}}{{{sides}}}", r"\toprule"]
+    text.append(" & ".join(each[0].upper() + each[1:] for each in header) + r" \\")
+    for heading, lines in _groups(table):
+        text += [r"\midrule", *[across(rf"\emph{{{escaped(heading, 'latex')}}}")] * bool(heading)]
+        text += map(row, lines)
+    text += [r"\bottomrule", *[across(rf"\footnotesize $^*${_STAR}")] * _has_star(table)]
+    return "\n".join([*text, r"\end{tabular}"])
+
+
+def as_html(table: ShortTable) -> str:
+    """Each cell has its column as its class, so that a page can hide some on a narrow screen."""
+
+    def cell(tag: str, name: str, text: str) -> str:
+        side = "left" if name in ("statistic", *_WORDS) else "right"
+        return f'<{tag} class="{name}" style="text-align: {side}">{html.escape(text)}</{tag}>'
+
+    headings = {"statistic": "statistic", **table.columns}
+    rows = ["".join(cell("th", *pair) for pair in headings.items())]
+    for heading, lines in _groups(table):
+        if heading:
+            look = f'class="group" colspan="{len(headings)}" style="text-align: left"'
+            rows.append(f"<th {look}>{html.escape(heading)}</th>")
+        for line in lines:
+            texts = {
+                "statistic": _label(line),
+                **{name: getattr(line, name) for name in table.columns},
+            }
+            rows.append("".join(cell("td", *pair) for pair in texts.items()))
+    star = f'<p class="small">* {_STAR}</p>' * _has_star(table)
+    return "<table>\n" + "".join(f"<tr>{row}</tr>\n" for row in rows) + f"</table>{star}"
