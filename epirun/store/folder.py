@@ -6,6 +6,7 @@ import shutil
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import pyarrow as pa
@@ -100,7 +101,7 @@ def remove_leftovers(folder: Path) -> None:
 def prepare(folder: Path, manifest: Manifest, sound: Sequence[Part]) -> None:
     """Bring the folder in line with the manifest. Safe to interrupt and to repeat."""
     text = manifest.to_json()
-    if not _is_stored(folder, text):
+    if not _is_stored(folder, manifest, text):
         parts.write_atomically(folder / FILE, folder, lambda file: file.write(text.encode()))
     cells = {cell.id: cell for cell in manifest.experiment.cells}
     for name, schema in schemas(manifest.experiment).items():
@@ -114,8 +115,12 @@ def prepare(folder: Path, manifest: Manifest, sound: Sequence[Part]) -> None:
                 parts.write_part(part.path, conformed(part.read(), schema, cells), part.spans)
 
 
-def _is_stored(folder: Path, text: str) -> bool:
-    """By meaning: another version may have written the same manifest in other words."""
+def _is_stored(folder: Path, manifest: Manifest, text: str) -> bool:
+    """By meaning: another version may have written the same manifest in other words.
+
+    Where its config lies is no reason to touch a run.
+    """
     return is_run(folder) and (
-        (folder / FILE).read_bytes() == text.encode() or read_manifest(folder).to_json() == text
+        (folder / FILE).read_bytes() == text.encode()
+        or replace(read_manifest(folder), config_file=manifest.config_file).to_json() == text
     )
