@@ -21,8 +21,11 @@ from epirun.readers.text import user_path
 from epirun.store.load import PathLike
 from epirun.store.manifest import common_parameters
 from epirun.summary.formats import row_text
-from epirun.summary.formats.conclusion import conclusion
+from epirun.summary.formats.conclusion import conclusion, headline, outcome
 from epirun.summary.formats.export import Table
+from epirun.summary.formats.notebook import leading_tables
+from epirun.summary.formats.selection import URGENT, rank
+from epirun.summary.formats.typeset import as_html
 from epirun.summary.run_summary import RunSummary
 from epirun.summary.summarize import summarize_runs
 
@@ -34,7 +37,7 @@ def report(path: PathLike, *, out: PathLike | None = None) -> Path:
     """Write a page on every run under ``path``. By default it is ``report.html`` there."""
     if out is not None and Path(out).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out} is not the name of a web page.\n  End it with .html.")
-    runs = summarize_runs(path)
+    runs = [run.for_reading() for run in summarize_runs(path)]
     template = files("epirun.figures").joinpath("report.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     page = environment.from_string(template).render(runs=list(map(_section, runs)), most=_MOST_ROWS)
@@ -47,37 +50,33 @@ def _section(run: RunSummary) -> dict[str, Any]:
     experiment = manifest.experiment
     config = _verified_config(experiment) if manifest.ledger else rerun_config(experiment)
     comparisons = [
-        (
-            row.statistic.headline or row.fails_check,
-            [
-                row.cell.title,
-                *row_text.comparison_cells(row),
-                row.verdict,
-                row.reference.source,
-                row.test.untested,
-            ],
-        )
+        [
+            row.cell.title,
+            *row_text.comparison_cells(row),
+            row_text.verdict_word(row),
+            row.reference.source,
+            row.test.untested,
+        ]
         for row in run.comparisons
     ]
     fits = [
-        (
-            fit.is_notable,
-            [
-                fit.description,
-                *row_text.fit_cells(fit),
-                row_text.bound(fit),
-                row_text.usable_from(fit),
-                fit.verdict,
-                fit.last.reference.source,
-                run.note(fit),
-            ],
-        )
+        [
+            fit.description,
+            *row_text.fit_cells(fit),
+            row_text.bound(fit),
+            row_text.usable_from(fit),
+            fit.verdict,
+            fit.last.reference.source,
+            run.note(fit),
+        ]
         for fit in run.fits
     ]
     return {
         "name": run.name,
         "model": experiment.model,
-        "outcome": _outcome(run),
+        "outcome": outcome(run),
+        "headline": headline(run),
+        "leading": [as_html(table) for table in leading_tables(run)],
         "conclusion": conclusion(run),
         "assumption": row_text.assumption(run.fits),
         "size": row_text.size_of(run),
@@ -86,7 +85,7 @@ def _section(run: RunSummary) -> dict[str, Any]:
             ("Extrapolated to an infinite population", _FIT_HEADER, fits),
             ("Each cell against theory", row_text.COMPARISON_HEADER, comparisons),
         ],
-        "figures": list(_figures(run)),
+        "figures": _best_first(run, list(_figures(run))),
         "config": yaml.safe_dump(
             config, sort_keys=False, allow_unicode=True, default_flow_style=None
         ),
@@ -98,12 +97,11 @@ def _section(run: RunSummary) -> dict[str, Any]:
     }
 
 
-def _outcome(run: RunSummary) -> str:
-    if run.failures:
-        return "rejected"
-    if not run.is_settled:
-        return "unsettled"
-    return "passed" if any(row.verdict != "untested" for row in run.comparisons) else "untested"
+def _best_first(run: RunSummary, figures: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The first figure stands beside the findings, so it should be the one that shows them."""
+    names = ["convergence"] if any(rank(fit) == URGENT for fit in run.fits) else []
+    names += ["incidence", "paths", "estimates"] if run.differences else []
+    return sorted(figures, key=lambda each: [*names, each.get("name")].index(each.get("name")))
 
 
 def _figures(run: RunSummary) -> Iterator[dict[str, Any]]:

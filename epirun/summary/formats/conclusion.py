@@ -114,8 +114,9 @@ def _refuted_contrasts(run: RunSummary, kind: str) -> list[Comparison]:
 
 def _contrasts(run: RunSummary) -> Iterator[str]:
     if misprints := _refuted_contrasts(run, "print"):
-        sources = listed(dict.fromkeys(row.reference.source for row in misprints), most=4)
-        yield f"The simulation refutes {sources}, for {_names(misprints)}."
+        sources = sorted({row.reference.source.removesuffix(" as printed") for row in misprints})
+        verb = "are" if sources[1:] else "is"
+        yield f"As printed, {listed(sources, 4)} {verb} refuted, for {_names(misprints)}."
     if against := _refuted_contrasts(run, "conjecture"):
         named = dict.fromkeys(f"{r.reference.source} for {r.statistic.name}" for r in against)
         yield f"As evidence, not proof: these sizes go against {listed(named, 4)}."

@@ -8,14 +8,19 @@ from epirun.summary.formats.short_tables import ShortTable
 from epirun.summary.formats.typeset import as_html
 from epirun.summary.run_summary import RunSummary
 
-_MOST_ROWS = 60
+_MOST_ROWS = 24
 
 
 def leading_tables(run: RunSummary) -> Iterator[ShortTable]:
     """The differences and the verdicts, or else the estimates."""
     names = ["differences"] * bool(run.differences) + ["verdicts"] * bool(run.fits or run.findings)
     tables = [table for name in names if (table := ShortTable.of(name, [run])).lines]
-    yield from tables or [ShortTable.of("estimates", [run])]
+    for table in tables or [ShortTable.of("estimates", [run])]:
+        first = sorted(table.lines, key=lambda line: line.verdict not in ("contradicts", "fails"))
+        kept = set(map(id, first[:_MOST_ROWS]))
+        yield ShortTable(
+            table.name, [line for line in table.lines if id(line) in kept], len(first) - len(kept)
+        )
 
 
 def notebook_html(runs: Sequence[RunSummary]) -> str:
@@ -23,8 +28,5 @@ def notebook_html(runs: Sequence[RunSummary]) -> str:
     for run in runs:
         parts.append(f"<p><strong>{html.escape(run.name)}</strong></p>")
         parts += [f"<p>{html.escape(each)}</p>" for each in conclusion(run)]
-        for table in leading_tables(run):
-            parts.append(as_html(ShortTable(table.name, table.lines[:_MOST_ROWS])))
-            if table.lines[_MOST_ROWS:]:
-                parts.append("<p>The rest are in .comparisons, .fits and .differences.</p>")
+        parts += map(as_html, leading_tables(run))
     return "\n".join(parts)

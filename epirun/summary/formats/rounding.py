@@ -7,11 +7,11 @@ _MOST_DIGITS = 7
 
 
 def to_error(values: Sequence[float | None], error: float | None) -> list[str]:
-    """All to the same place: the second digit of ``error``. One that is unknown is ""."""
+    """All to the same place, at which ``error`` is from 3 to 30. An unknown value gives ""."""
     known = [abs(value) for value in values if value is not None and math.isfinite(value)]
     top = math.floor(math.log10(max(known))) if any(known) else 0
     has_error = error is not None and 0 < error < math.inf
-    last = math.floor(math.log10(error)) - 1 if error and has_error else top - 3
+    last = math.floor(math.log10(error / 3)) if error and has_error else top - 3
     last = max(min(last, top - 1), top - _MOST_DIGITS + 1)
 
     def text(value: float | None) -> str:

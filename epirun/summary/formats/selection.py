@@ -63,10 +63,10 @@ def grouped(rows: Iterable[T], heading: Callable[[T], str]) -> dict[str, list[T]
     return groups
 
 
-def _main(rows: Sequence[R]) -> list[R]:
+def _main(rows: Sequence[R], most_others: int) -> list[R]:
     """Of one cell: the outcomes in their usual order, what was asked for, and a few others."""
     has_outcomes = any(rank(row) == _OUTCOME for row in rows)
-    others = [row for row in rows if rank(row) == _OTHER][_MOST_OTHERS:] if has_outcomes else []
+    others = [row for row in rows if rank(row) == _OTHER][most_others:] if has_outcomes else []
     dropped = set(map(id, others))
     kept = (row for row in rows if id(row) not in dropped)
     return sorted(kept, key=lambda row: _place(row.statistic))
@@ -80,29 +80,34 @@ def main_estimates(run: RunSummary) -> list[Comparison]:
         for row in run.comparisons
         if rank(row) == URGENT or (row in best and row.statistic.headline and not row.is_law)
     ]
-    return [row for cell in grouped(rows, lambda row: row.cell.id).values() for row in _main(cell)]
+    return [
+        row
+        for cell in grouped(rows, lambda row: row.cell.id).values()
+        for row in _main(cell, _MOST_OTHERS)
+    ]
 
 
 def main_differences(run: RunSummary) -> list[Difference]:
-    """At the largest n of each series. Cases averted by type give way to attack rates."""
-    largest = {
-        cell.family: cell for cell in sorted(run.experiment.cells, key=lambda c: c.parameters.n)
-    }
-    rows = [row for row in run.differences if largest[row.own.cell.family] is row.own.cell]
-    found = []
-    for cell in grouped(rows, lambda row: row.own.cell.id).values():
-        names = {row.statistic.name for row in cell if row.statistic.headline}
-        has_rates = any(name.startswith("attack_rate[") for name in names)
-        shown = [
-            row
-            for row in cell
-            if row.statistic.headline
-            or (row.statistic.name in _OUTCOMES[4:] and row.statistic.name not in names)
-            if not (has_rates and row.statistic.name.startswith(f"{AVERTED}["))
-            if row.statistic.is_asked or not row.statistic.name.startswith("var(")
-        ]
-        found += _main(shown)
-    return found
+    """At the largest n of each series."""
+    by_size = sorted(run.experiment.cells, key=lambda cell: cell.parameters.n)
+    largest = set({cell.family: cell for cell in by_size}.values())
+    rows = (row for row in run.differences if row.own.cell in largest)
+    cells = grouped(rows, lambda row: row.own.cell.id).values()
+    return [row for cell in cells for row in _main(_headline_differences(cell), 0)]
+
+
+def _headline_differences(rows: Sequence[Difference]) -> list[Difference]:
+    """Cases averted by type give way to attack rates. A peak is shown in some form."""
+    names = {row.statistic.name for row in rows if row.statistic.headline}
+    has_rates = any(name.startswith("attack_rate[") for name in names)
+
+    def is_shown(statistic: Statistic) -> bool:
+        if has_rates and statistic.name.startswith(f"{AVERTED}["):
+            return False
+        is_peak = statistic.name.removeprefix("mean(").removesuffix(")") in PEAKS
+        return statistic.headline or (is_peak and statistic.name not in names)
+
+    return [row for row in rows if is_shown(row.statistic)]
 
 
 def main_fits(run: RunSummary) -> list[Fit]:

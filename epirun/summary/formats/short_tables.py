@@ -78,7 +78,9 @@ def verdict_line(fit: Fit, group: str = "") -> Line:
 def difference_line(row: Difference, group: str = "") -> Line:
     more = row.theory, row.baseline.interval.value, row.own.interval.value
     value, low, high, theory, baseline, own = with_interval(*row.difference, *more)
-    ratio = with_interval(*row.ratio)[0] if row.ratio else ""
+    ratio = ""
+    if row.ratio:
+        [ratio] = to_error([row.ratio.value], max((row.ratio.high - row.ratio.low) / 2, 0.005))
     return Line(
         group, row.statistic, value, low, high, theory, baseline=baseline, estimate=own, ratio=ratio
     )
@@ -131,6 +133,7 @@ TABLES = {
 class ShortTable:
     name: str
     lines: Sequence[Line]
+    left_out: int = 0
 
     @classmethod
     def of(cls, name: str, runs: Sequence[RunSummary]) -> "ShortTable":

@@ -7,6 +7,7 @@ from itertools import groupby
 
 from tabulate import tabulate
 
+from epirun.english import counted
 from epirun.errors import InputError
 from epirun.summary.formats.export import Table, escaped, formatted
 from epirun.summary.formats.row_text import statistic_label, statistic_words
@@ -148,7 +149,8 @@ def as_html(table: ShortTable) -> str:
 
     def cell(tag: str, name: str, text: str) -> str:
         side = "left" if name in ("statistic", *_WORDS) else "right"
-        return f'<{tag} class="{name}" style="text-align: {side}">{html.escape(text)}</{tag}>'
+        kind = f"{name} {text}" if name == "verdict" and tag == "td" else name
+        return f'<{tag} class="{kind}" style="text-align: {side}">{html.escape(text)}</{tag}>'
 
     headings = {"statistic": "statistic", **table.columns}
     rows = ["".join(cell("th", *pair) for pair in headings.items())]
@@ -162,5 +164,7 @@ def as_html(table: ShortTable) -> str:
                 **{name: getattr(line, name) for name in table.columns},
             }
             rows.append("".join(cell("td", *pair) for pair in texts.items()))
-    star = f'<p class="small">* {_STAR}</p>' * _has_star(table)
-    return "<table>\n" + "".join(f"<tr>{row}</tr>\n" for row in rows) + f"</table>{star}"
+    notes = [f"* {_STAR}"] * _has_star(table)
+    notes += [f"{counted(table.left_out, 'more row')} left out."] * bool(table.left_out)
+    footer = f'<p class="small">{" ".join(notes)}</p>' * bool(notes)
+    return "<table>\n" + "".join(f"<tr>{row}</tr>\n" for row in rows) + f"</table>{footer}"
