@@ -40,6 +40,7 @@ figures-multistage: ## ... of the multistage paper
 figures-infector: ## ... of the paper on who is the infector
 figures-dynamic-graph: ## ... of the dynamic-graph paper
 figures-compartments: ## ... of the compartment models
+figures-network: ## ... of epidemics on networks
 
 define paper
 .PHONY: figures-$(subst _,-,$(1))
@@ -66,6 +67,7 @@ faults: $(READY) ## Break 200 runs at random, and check that each recovers (abou
 bench: $(READY) .venv-peers/.ready ## Measure speed and memory, against peers too (about 20 minutes)
 	$(BIN)/python -m compileall -q epirun  # As pip does for an installed copy.
 	$(BIN)/python benchmarks/against_peers.py $(CURDIR)/.venv-peers/bin/python
+	$(BIN)/python -m benchmarks.networks $(CURDIR)/.venv-peers/bin/python
 	$(BIN)/python benchmarks/cost_by_size.py
 	$(BIN)/python -m benchmarks.leaping_engines
 	$(BIN)/python -m benchmarks.peak_memory

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from epirun.config.analysis import Analysis
+from epirun.fields.graph import Graph, graphs_in
 from epirun.models.cell import Cell
 from epirun.models.model import Model, Options
 
@@ -24,3 +25,7 @@ class Experiment:
     """Lines that say what was read from files."""
     file: Path | None = None
     """The config, if it was read from a file."""
+
+    @property
+    def graphs(self) -> tuple[Graph, ...]:
+        return graphs_in(cell.parameters for cell in self.cells)

@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from epirun.config.edge_lists import edge_list, is_place_of_graph
 from epirun.english import counted, listed
 from epirun.errors import ConfigWarning, Invalid, KeyPath
+from epirun.fields.graph import EdgeSource
 from epirun.fields.numbers import is_number
 from epirun.models.cell import Cell
 from epirun.models.common.population import Population
@@ -23,9 +25,19 @@ _MOST_SHOWN = 10
 @dataclass
 class Files:
     library: Library = field(default_factory=Library)
+    graph_keys: tuple[str, ...] = ()
+    edge_lists: list[EdgeSource] = field(default_factory=list)
+
+    @property
+    def _sources(self) -> list[SheetFile | EdgeSource]:
+        return [*self.library.sheets, *self.edge_lists]
 
     def opened(self, raw: Any, at: KeyPath, *folders: Path) -> Any:
         """With a Sheet in place of each file's name, and of each mapping that has ``file``."""
+        if is_place_of_graph(raw, at, self.graph_keys):
+            found = edge_list(raw, at, folders)
+            self.edge_lists += [found] * isinstance(found, EdgeSource)
+            return found
         if isinstance(raw, str) and raw.lower().endswith(SUFFIXES):
             sheet = self._sheet({"file": raw}, at, folders)
             # A plug-in may take such a name as text, and open the file itself.
@@ -50,7 +62,7 @@ class Files:
     def warn(self, document: Document) -> None:
         doubts = {
             document.describe(Invalid(cause, fix, sheet.at)): None
-            for sheet in self.library.sheets
+            for sheet in self._sources
             for cause, fix in sheet.doubts
         }
         for message in list(doubts)[:_MOST_SHOWN]:
@@ -64,7 +76,7 @@ class Files:
                     ".".join(_keys(sheet.at)[_DEPTH_OF_VALUES[str(sheet.at[0])] - 1 :]),
                     *sheet.account,
                 )
-                for sheet in self.library.sheets
+                for sheet in self._sources
                 if sheet.account
             )
         )

@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from epirun.config.analysis_checks import check_analysis
+from epirun.config.edge_lists import with_objects_held
 from epirun.config.experiment import Experiment
 from epirun.config.files import WITH_PARAMETERS, Files
 from epirun.config.grid import read_cells, with_value
 from epirun.config.keys import RUN_NAME, Config
 from epirun.errors import InputError, Invalid, KeyPath
+from epirun.fields.graph import EdgeSource
 from epirun.fields.reader import TEXT, shown
 from epirun.models.model import Model, Options
 from epirun.models.registry import NAMES, get_model
@@ -36,8 +38,10 @@ def read_experiment(
 
     With ``any_size``, the config needs no n.
     """
+    if isinstance(source, Mapping):
+        source = with_objects_held(source, _graph_keys(source, overrides, plugins))
     document, folder = _open(source)
-    files = Files()
+    files = Files(graph_keys=_graph_keys(document.data, overrides, plugins))
     try:
         _check_top_level(document.data)
         declared = _gather_declarations(document, (overrides or {}).get("model"), plugins)
@@ -114,6 +118,8 @@ def _from_python(value: Any, depth: int = 0) -> Any:
     """Plain data from tuples, paths, numpy arrays and pandas tables."""
     if depth > MOST_DEPTH:
         raise InputError(f"config: values are nested over {MOST_DEPTH} deep.")
+    if isinstance(value, EdgeSource):
+        return value
     if hasattr(value, "iloc"):
         if type(value.index).__name__ != "RangeIndex":
             value = value.to_dict("index") if value.ndim == 2 else value.to_dict()
@@ -169,6 +175,16 @@ def _gather_declarations(
     return declared
 
 
+def _graph_keys(
+    data: object, overrides: Mapping[str, Any] | None, plugins: PluginFiles
+) -> tuple[str, ...]:
+    name = (overrides or {}).get("model") or (isinstance(data, Mapping) and data.get("model"))
+    if not (isinstance(name, str) and name in NAMES and get_model(name).parameters.graph_keys):
+        return ()
+    keys: tuple[str, ...] = _model_of({"model": name}, plugins).parameters.graph_keys
+    return keys
+
+
 def load_plugins(files: PluginFiles) -> list[Plugin]:
     if files is None:
         return []
@@ -210,7 +226,6 @@ def _check_placement(data: dict[str, Any], model: Model[Any]) -> None:
 
 def _override(document: Document, key: str, value: Any, files: Files, folder: Path) -> None:
     """Set a top-level key, or a parameter. A parameter set to one value leaves the grid."""
-    value = _from_python(value)
     place = f"--set {key}" if document.name != "config" else "overrides"
     head, _, rest = key.partition(".")
     if head not in Config.model_fields:
@@ -222,6 +237,7 @@ def _override(document: Document, key: str, value: Any, files: Files, folder: Pa
         }
     parts = [rest] if head == "grid" else rest.split(".", 1 if head == "cases" else -1)
     at: KeyPath = (head, *filter(None, parts))
+    value = _from_python(with_objects_held(value, files.graph_keys, at))
     document.places = {
         path: known for path, known in document.places.items() if path[: len(at)] != at
     }

@@ -18,7 +18,7 @@ _DECADES = [10**power for power in range(2, 14)]
 
 def parse_at_any_size(model: Model[Any], raw: dict[str, Any], options: Options) -> Parameters:
     """With no n, take the smallest power of 10 that suits the other parameters."""
-    if raw.get("n") is not None:
+    if any(raw.get(key) is not None for key in ("n", *model.parameters.graph_keys)):
         parameters: Parameters = model.parameters.parse(raw)
         return parameters
     errors = []
@@ -43,6 +43,8 @@ def _at_size(model: Model[Any], raw: dict[str, Any], options: Options, n: int) -
 def resized(cell: Cell, n: int, model: Model[Any]) -> Cell:
     """With its cost. Raises Invalid if that n does not suit the model, or is out of its reach."""
     is_same = n == cell.parameters.n
+    if cell.parameters.has_one_size and not is_same:
+        raise Invalid("a given graph has one size.", "Use 'degree' for a series of sizes.", ("n",))
     parameters = cell.parameters if is_same else _at_size(model, cell.plain, cell.options, n)
     seconds = model.seconds_per_replicate(parameters, cell.options)
     return Cell(parameters, cell.options, {**cell.labels, "n": n}, seconds)

@@ -16,6 +16,7 @@ import numpy as np
 
 from epirun.engines.kernels import Budget
 from epirun.errors import RunError, is_for_lack_of_memory
+from epirun.fields.graph import Graph
 from epirun.models.cell import Cell
 from epirun.models.model import Model, Outcomes
 from epirun.store.manifest import Manifest, Schedule
@@ -89,11 +90,15 @@ class Job:
     seed: int
     numpy_version: str
     model_version: str
+    graphs: tuple[Graph, ...] = ()
+    """Each reaches a worker once, ahead of the tasks."""
 
     @classmethod
     def of(cls, manifest: Manifest) -> "Job":
         model = manifest.experiment.model
-        return cls(model, manifest.seed, np.__version__, str(model.version))
+        return cls(
+            model, manifest.seed, np.__version__, str(model.version), manifest.experiment.graphs
+        )
 
     def simulate(self, blocks: list[Block]) -> list[TimedOutcomes]:
         same_numpy = np.__version__.split(".")[:2] == self.numpy_version.split(".")[:2]

@@ -6,14 +6,16 @@ of workers that it saw first, and waits for ever if there are none.
 
 import logging
 import time
+import uuid
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from epirun.dispatch.backlog import Backlog
 from epirun.dispatch.blocks import Block, Job, TimedOutcomes
 from epirun.errors import InputError, RunError, is_for_lack_of_memory
+from epirun.fields.graph import Parcel
 
 _CONNECT_SECONDS, _ANSWER_SECONDS, _PATIENCE_SECONDS, _LOOK_SECONDS = 10, 60, 60, 1.0
 
@@ -22,7 +24,7 @@ def on_cluster(
     address: str, job: Job, backlog: Backlog[list[Block]], say: Callable[[str], None]
 ) -> Generator[tuple[int, list[TimedOutcomes]], None, None]:
     """Each task's number and outcomes, in the order in which they finish."""
-    with _connected(address) as client:
+    with _connected(address) as client, _delivered(client, Parcel(job.graphs)):
         executor, census = client.get_executor(pure=False), _Census(client, address, say)
         pending: dict[Future[list[TimedOutcomes]], int] = {}
         while pending or not backlog.is_all_sent:
@@ -32,6 +34,24 @@ def on_cluster(
             done = wait(pending, _LOOK_SECONDS, FIRST_COMPLETED).done
             for future in sorted(done, key=_has_failed):
                 yield pending.pop(future), future.result()
+
+
+@contextmanager
+def _delivered(client: Any, parcel: Parcel) -> Iterator[None]:
+    """As a plug-in of Dask's, which also reaches workers that join later."""
+    if not parcel.graphs:
+        yield
+        return
+    from distributed import WorkerPlugin
+
+    carrier, name = WorkerPlugin(), f"epirun-{uuid.uuid4().hex}"
+    carrier.parcel, carrier.idempotent = parcel, False
+    client.register_plugin(carrier, name)
+    try:
+        yield
+    finally:
+        with suppress(Exception):  # The cluster may be lost, which is reported elsewhere.
+            client.unregister_worker_plugin(name)
 
 
 def _has_failed(future: Future[Any]) -> bool:

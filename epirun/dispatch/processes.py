@@ -18,8 +18,11 @@ from epirun.dispatch.backlog import Backlog
 from epirun.dispatch.blocks import Block, Job, TimedOutcomes
 from epirun.dispatch.streams import make_unfailing
 from epirun.errors import RunError, is_for_lack_of_memory
+from epirun.fields.graph import Parcel
 
 _WATCH_SECONDS = 0.5
+_PARCELS: list[Parcel] = []
+"""A worker keeps its graphs here."""
 _STOPS = [each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGHUP")]
 
 
@@ -29,7 +32,7 @@ def on_processes(
     """Each task's number and outcomes, in the order in which they finish."""
     from joblib import Parallel, delayed
 
-    options = {"initializer": _serve, "initargs": (os.getpid(),)}
+    options = {"initializer": _serve, "initargs": (os.getpid(), Parcel(job.graphs))}
     try:
         pool = Parallel(count, return_as="generator_unordered", batch_size=1, **options)
         with _watched(pool):
@@ -120,8 +123,9 @@ def _freeze_imports(modules: int) -> None:
     gc.freeze()
 
 
-def _serve(parent: int) -> None:
+def _serve(parent: int, parcel: Parcel) -> None:
     """Leave requests to stop to the parent, which gets them too, and do not outlive it."""
+    _PARCELS.append(parcel)
     for stop in _STOPS:
         signal.signal(stop, signal.SIG_IGN)
     make_unfailing(is_worker=True)

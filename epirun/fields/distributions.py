@@ -11,6 +11,7 @@ from epirun.fields.reader import Reader, Sheet, Types, list_of, shown
 from epirun.fields.section import Section, tagged
 from epirun.laws import distributions as laws
 from epirun.laws.distributions import Distribution
+from epirun.laws.power_law import PowerLaw
 from epirun.laws.random_vectors import Independent, JointTable, RandomVector, Scaled
 
 ROUNDING_SLACK = 0.005
@@ -78,6 +79,24 @@ class _Binomial(Section):
     """The chance that each succeeds."""
 
 
+class _PowerLaw(Section):
+    exponent: Annotated[float, real(least=0, most=100)]
+    """The chance of k is in proportion to k^-exponent exp(-k / cutoff)."""
+    cutoff: Annotated[float | None, real(least=0.1, most=2000)] = None
+    """The scale beyond which values are exponentially rare."""
+    low: Annotated[int, whole(1, 10**4)] = 1
+    """The least value."""
+
+    def resolved(self) -> Self:
+        if self.cutoff is None:
+            lost = "variance" if self.exponent <= 3 else f"moment of order {self.exponent - 1:g}"
+            raise Invalid(
+                f"with no cutoff, this power law has an infinite {lost}.",
+                "Add one, as in 'cutoff: 100'.",
+            )
+        return self
+
+
 class _Table(Section):
     entry: ClassVar[str] = "value"
     values: Annotated[tuple[Any, ...], list_of(NON_NEGATIVE)]
@@ -122,6 +141,7 @@ _FAMILIES: dict[type[Distribution], type[Section]] = {
     laws.Geometric: _Count,
     laws.Binomial: _Binomial,
     laws.NegativeBinomial: _NegativeBinomial,
+    PowerLaw: _PowerLaw,
     laws.Table: _Table,
 }
 _BY_NAME = {family.name: family for family in _FAMILIES}
@@ -146,8 +166,8 @@ def _read_count(raw: object, types: Types) -> Distribution:
     if not law.is_whole():
         raise Invalid(
             f"{shown(raw)} {'can be' if isinstance(raw, dict) else 'is'} fractional.",
-            "Give a whole number, a table of them, or a poisson, geometric, binomial or "
-            "negative_binomial law.",
+            "Give a whole number, a table of them, or a poisson, geometric, binomial, "
+            "negative_binomial or power_law law.",
         )
     if law.is_finite() and law.maximum() > 1e5:
         raise Invalid(f"{number(law.maximum())} is too large.", "Give a count up to 100,000.")

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from epirun.english import listed, suggestion
 from epirun.errors import Invalid
+from epirun.fields.graph import Graph
 from epirun.fields.reader import MAPPING, Reader, Schema, Types, choice, shown
 from epirun.laws.distributions import Constant, Distribution
 from epirun.laws.random_vectors import Independent, JointTable
@@ -119,6 +120,8 @@ def to_plain(value: object) -> Any:
         return {key: to_plain(entry) for key, entry in value if entry != defaults.get(key)}
     if isinstance(value, dict):
         return {key: to_plain(entry) for key, entry in value.items()}
+    if isinstance(value, Graph):
+        return value.plain
     if isinstance(value, Constant):
         return float(value.value)
     if isinstance(value, Independent):

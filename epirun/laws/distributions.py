@@ -39,8 +39,9 @@ class Distribution(ABC):
     def sample(self, size: int, rng: np.random.Generator) -> Floats: ...
 
     @abstractmethod
-    def atoms(self) -> Atoms:
-        """The law itself if it is finite, else a quadrature rule for it."""
+    def atoms(self, fineness: int = 1) -> Atoms:
+        """The law itself if it is finite, else a quadrature rule with ``fineness`` times the
+        usual points."""
 
     def maximum(self) -> float:
         return math.inf
@@ -82,7 +83,7 @@ class Constant(Distribution):
     def sample_sums(self, counts: Ints, rng: np.random.Generator) -> Floats:
         return counts.astype(float) * self.value
 
-    def atoms(self) -> Atoms:
+    def atoms(self, fineness: int = 1) -> Atoms:
         return Atoms(np.array([self.value], dtype=float), np.ones(1))
 
 
@@ -109,7 +110,7 @@ class Table(Distribution):
         values, weights = self.atoms()
         return sum_finite(values[:, None], weights, counts, rng)[:, 0]
 
-    def atoms(self) -> Atoms:
+    def atoms(self, fineness: int = 1) -> Atoms:
         return _normalised(np.array(self.values, dtype=float), np.array(self.probabilities))
 
 
@@ -120,8 +121,10 @@ class _WithMean(Distribution):
     def expectation(self) -> float:
         return self.mean
 
-    def _continuous_atoms(self, quantile: Callable[[Floats, Floats], Floats]) -> Atoms:
-        values, weights = _quadrature(quantile)
+    def _continuous_atoms(
+        self, quantile: Callable[[Floats, Floats], Floats], fineness: int
+    ) -> Atoms:
+        values, weights = _quadrature(quantile, fineness)
         # An exact mean keeps R0 exact, which matters at the threshold R0 = 1.
         return Atoms(values * (self.mean / (values @ weights)), weights)
 
@@ -136,8 +139,8 @@ class Exponential(_WithMean):
     def sample_sums(self, counts: Ints, rng: np.random.Generator) -> Floats:
         return rng.gamma(counts, self.mean)
 
-    def atoms(self) -> Atoms:
-        return self._continuous_atoms(_exponential_quantile)
+    def atoms(self, fineness: int = 1) -> Atoms:
+        return self._continuous_atoms(_exponential_quantile, fineness)
 
 
 @dataclass(frozen=True)
@@ -151,13 +154,14 @@ class Gamma(_WithMean):
     def sample_sums(self, counts: Ints, rng: np.random.Generator) -> Floats:
         return rng.gamma(counts * float(self.shape), self.mean / self.shape)
 
-    def atoms(self) -> Atoms:
+    def atoms(self, fineness: int = 1) -> Atoms:
         from scipy.special import gammainccinv, gammaincinv
 
         return self._continuous_atoms(
             lambda below, above: np.where(
                 below < 0.5, gammaincinv(self.shape, below), gammainccinv(self.shape, above)
-            )
+            ),
+            fineness,
         )
 
 
@@ -175,13 +179,14 @@ class Lognormal(_WithMean):
     def sample(self, size: int, rng: np.random.Generator) -> Floats:
         return rng.lognormal(math.log(self.mean) - self.sigma() ** 2 / 2, self.sigma(), size)
 
-    def atoms(self) -> Atoms:
+    def atoms(self, fineness: int = 1) -> Atoms:
         from scipy.special import ndtri
 
         return self._continuous_atoms(
             lambda below, above: np.exp(
                 self.sigma() * np.where(below < 0.5, ndtri(below), -ndtri(above))
-            )
+            ),
+            fineness,
         )
 
 
@@ -197,9 +202,9 @@ class Weibull(_WithMean):
     def sample(self, size: int, rng: np.random.Generator) -> Floats:
         return rng.weibull(self.shape, size) * self.scale()
 
-    def atoms(self) -> Atoms:
+    def atoms(self, fineness: int = 1) -> Atoms:
         return self._continuous_atoms(
-            lambda below, above: _exponential_quantile(below, above) ** (1 / self.shape)
+            lambda below, above: _exponential_quantile(below, above) ** (1 / self.shape), fineness
         )
 
 
@@ -219,9 +224,10 @@ class Uniform(Distribution):
     def sample(self, size: int, rng: np.random.Generator) -> Floats:
         return rng.uniform(self.low, self.high, size)
 
-    def atoms(self) -> Atoms:
+    def atoms(self, fineness: int = 1) -> Atoms:
         return _quadrature(
-            lambda below, _: np.minimum(self.low + (self.high - self.low) * below, self.high)
+            lambda below, _: np.minimum(self.low + (self.high - self.low) * below, self.high),
+            fineness,
         )
 
 
@@ -235,7 +241,7 @@ class Poisson(_WithMean):
     def sample_sums(self, counts: Ints, rng: np.random.Generator) -> Floats:
         return rng.poisson(counts * float(self.mean)).astype(float)
 
-    def atoms(self) -> Atoms:
+    def atoms(self, fineness: int = 1) -> Atoms:
         return _counting_atoms("poisson", self.mean)
 
 
@@ -256,7 +262,7 @@ class NegativeBinomial(_WithMean):
         # As a gamma mixture, because numpy's negative binomial refuses a count of zero.
         return rng.poisson(Gamma(self.mean, self.dispersion).sample_sums(counts, rng)).astype(float)
 
-    def atoms(self) -> Atoms:
+    def atoms(self, fineness: int = 1) -> Atoms:
         return _counting_atoms("nbinom", self.dispersion, self._success())
 
 
@@ -272,7 +278,7 @@ class Geometric(_WithMean):
     def sample_sums(self, counts: Ints, rng: np.random.Generator) -> Floats:
         return NegativeBinomial(self.mean, 1).sample_sums(counts, rng)
 
-    def atoms(self) -> Atoms:
+    def atoms(self, fineness: int = 1) -> Atoms:
         return NegativeBinomial(self.mean, 1).atoms()
 
 
@@ -294,7 +300,7 @@ class Binomial(Distribution):
     def sample_sums(self, counts: Ints, rng: np.random.Generator) -> Floats:
         return rng.binomial(counts * self.trials, self.probability).astype(float)
 
-    def atoms(self) -> Atoms:
+    def atoms(self, fineness: int = 1) -> Atoms:
         return _counting_atoms("binom", self.trials, self.probability)
 
 
@@ -307,13 +313,13 @@ def _exponential_quantile(below: Floats, above: Floats) -> Floats:
     return np.where(below < 0.5, -np.log1p(-np.minimum(below, 0.5)), -np.log(above))
 
 
-def _quadrature(quantile: Callable[[Floats, Floats], Floats]) -> Atoms:
+def _quadrature(quantile: Callable[[Floats, Floats], Floats], fineness: int = 1) -> Atoms:
     """The tanh-sinh rule on the probability scale.
 
     It copes with densities that are infinite at 0 and with heavy tails, where Gauss rules do
     not. ``quantile`` gets both u and 1 - u, since each loses its digits at one end.
     """
-    steps = np.arange(-3.25, 4.5, 1 / 32)
+    steps = np.arange(-3.25, 4.5, 1 / (32 * fineness))
     odds = np.exp(np.pi * np.sinh(steps))
     below, above = odds / (1 + odds), 1 / (1 + odds)
     return _normalised(quantile(below, above), np.cosh(steps) * below * above)

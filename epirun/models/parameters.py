@@ -14,9 +14,15 @@ POPULATION = whole(1, MOST_PEOPLE)
 class Parameters(Section):
     top_level: ClassVar[tuple[str, ...]] = ()
     """The keys that declare the model itself, which a config gives beside ``parameters``."""
+    graph_keys: ClassVar[tuple[str, ...]] = ()
+    """The keys that hold a graph. With one, a cell has one size, and is in no series."""
 
     n: Annotated[int, POPULATION]
     """The size of the population."""
+
+    @property
+    def has_one_size(self) -> bool:
+        return any(getattr(self, key) for key in self.graph_keys)
 
     def doubts(self) -> list[Invalid]:
         """What is valid, but probably not what the user meant."""

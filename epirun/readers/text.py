@@ -4,12 +4,16 @@ import codecs
 import os
 import re
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from epirun.english import suggestion
 from epirun.errors import InputError, Invalid
 
 MOST_BYTES = 5 * 10**6
+
+_ORDINARY = b"\t\n" + bytes(range(32, 127))
 
 # UTF-32 comes first, as its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -35,15 +39,22 @@ def user_path(given: object, meaning: str) -> Path:
     return Path(name if os.path.lexists(name) else os.path.expanduser(name))  # noqa: PTH111 (never raises)
 
 
-def read_bytes(path: Path) -> bytes:
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
     try:
-        with path.open("rb") as file:
-            content = file.read(MOST_BYTES + 1)
+        yield
+    except Invalid:
+        raise
     except FileNotFoundError:
         raise Invalid(f"there is no file {path}.", _alternatives(path)) from None
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise Invalid(f"{path} cannot be read: {cause}.", "Give a readable file.") from None
+
+
+def read_bytes(path: Path) -> bytes:
+    with reading(path), path.open("rb") as file:
+        content = file.read(MOST_BYTES + 1)
     if len(content) > MOST_BYTES:
         raise Invalid(
             f"{path} is over {MOST_BYTES // 10**6} MB.", "Check that it is the right file."
@@ -63,7 +74,13 @@ def read_text(path: Path) -> str:
         text = _decoded(content)
     except UnicodeDecodeError:
         text = "\0"
+    return plain_text(text, path)
+
+
+def plain_text(text: str, path: Path) -> str:
     text = text.removesuffix("\x1a")
+    if text.isascii() and not text.encode().translate(None, _ORDINARY):
+        return text  # Many times as fast, on a large file.
     if re.search("[\0-\x08\x0e-\x1f]", text):
         raise Invalid(f"{path} is not a text file.", "Save it as plain text, in UTF-8.")
     text = re.sub("\r+\n|\r", "\n", text)
@@ -71,12 +88,18 @@ def read_text(path: Path) -> str:
     return unicodedata.normalize("NFC", text)
 
 
-def _decoded(content: bytes) -> str:
+def marked_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
-            return content.decode(encoding)
+            return encoding
     if b"\0" in content[:2]:
-        return content.decode("utf-16-be" if content[0] == 0 else "utf-16-le")
+        return "utf-16-be" if content[0] == 0 else "utf-16-le"
+    return None
+
+
+def _decoded(content: bytes) -> str:
+    if encoding := marked_encoding(content):
+        return content.decode(encoding)
     try:
         return content.decode("utf-8")
     except UnicodeDecodeError:

@@ -14,6 +14,7 @@ import pyarrow as pa
 from epirun.errors import InputError, RunError
 from epirun.store import parts
 from epirun.store.columns import PATHS, REPLICATES, conformed, schemas
+from epirun.store.graphs import store_graphs
 from epirun.store.manifest import FILE, Manifest, is_run, read_manifest
 from epirun.store.parts import EMPTY, Part, Span
 
@@ -100,6 +101,7 @@ def remove_leftovers(folder: Path) -> None:
 
 def prepare(folder: Path, manifest: Manifest, sound: Sequence[Part]) -> None:
     """Bring the folder in line with the manifest. Safe to interrupt and to repeat."""
+    store_graphs(folder, manifest.experiment.graphs)
     text = manifest.to_json()
     if not _is_stored(folder, manifest, text):
         parts.write_atomically(folder / FILE, folder, lambda file: file.write(text.encode()))

@@ -20,6 +20,7 @@ from epirun.models.cell import Cell
 from epirun.models.model import Model, Options
 from epirun.models.registry import NAMES, get_model
 from epirun.plugins.plugin import Plugin
+from epirun.store.graphs import load_graphs
 from epirun.store.ledger import Ledger
 from epirun.version import __version__
 
@@ -151,7 +152,7 @@ def read_manifest(folder: Path) -> Manifest:
                 f"{path} has format {stored[_MARK]}, and this epirun reads up to format {FORMAT}.\n"
                 "  Upgrade epirun."
             )
-        return _parsed(stored)
+        return _parsed(stored, folder)
     except InputError:
         raise
     except OSError as error:
@@ -163,13 +164,14 @@ def read_manifest(folder: Path) -> Manifest:
         ) from None
 
 
-def _parsed(stored: dict[str, Any]) -> Manifest:
+def _parsed(stored: dict[str, Any], folder: Path) -> Manifest:
     config = stored["config"]
     if "plugin" in stored:
         model: Model[Any] = Plugin.stored(stored["plugin"])
     else:
         model = get_model(choice("model", NAMES).read(config["model"], ()))
     options = Options(config["method"], tuple(config["times"]))
+    _kept_in_memory = load_graphs(folder, stored, model.parameters.graph_keys)
     cells, schedules = [], {}
     for entry in stored["cells"]:
         parameters = model.parameters.parse(config["parameters"] | entry["parameters"])

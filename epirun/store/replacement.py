@@ -7,6 +7,7 @@ from pathlib import Path
 from epirun.store import folder as folders
 from epirun.store import parts
 from epirun.store.columns import PATHS, REPLICATES
+from epirun.store.graphs import move_graphs
 from epirun.store.manifest import FILE, Manifest
 
 
@@ -38,6 +39,7 @@ class Replacement:
         tables = [table for table in (PATHS, REPLICATES) if (new / table).exists()]
         for table in tables:
             (folder / table).mkdir(exist_ok=True)
+        unused = move_graphs(new, folder)
         old = [path for table in (REPLICATES, PATHS) for path in parts.part_paths(folder / table)]
         for path in old:
             path.unlink()
@@ -47,6 +49,8 @@ class Replacement:
         for table in tables:
             for path in parts.part_paths(new / table):
                 path.replace(folder / table / path.name)
+        for path in unused:
+            path.unlink()
         self.clear_away()
 
     def clear_away(self) -> None:

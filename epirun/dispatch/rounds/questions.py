@@ -32,6 +32,13 @@ class Questions:
             for reference in _references(statistic)
         )
         asked = [reference for theory in theories for reference in self._asked(theory)]
+        if any(cell.parameters.has_one_size for cell in experiment.cells) and not (
+            asked and all(each.is_binding for each in asked)
+        ):
+            raise InputError(
+                f"{experiment.name} is on a given graph, which has one size and so no limit.\n"
+                "  Give claims, each with 'exact: true'."
+            )
         if not asked:
             raise InputError(
                 f"{experiment.name} has nothing to verify: the model has no headline limit for "

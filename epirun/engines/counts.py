@@ -1,0 +1,102 @@
+"""Exact draws that split a count of any size into classes, for kernels."""
+
+import math
+
+import numpy as np
+
+from epirun.arrays import Floats, Ints
+from epirun.engines.kernels import helper
+from epirun.engines.variates import Generator, binomial, chance_of, log1p
+
+_FEW_DRAWS = 12
+_NEGLIGIBLE = 1e-24
+
+
+def given_no_earlier(chances: Floats) -> Floats:
+    """Along the last axis: the chance of each class, given that it is none of the earlier ones."""
+    rest = np.cumsum(chances[..., ::-1], axis=-1)[..., ::-1]
+    return np.asarray(np.divide(chances, rest, out=np.ones_like(chances), where=rest > 0))
+
+
+@helper
+def below(rng: Generator, count: int) -> int:
+    """A uniform whole number from 0 to count - 1."""
+    return min(int(rng.random() * count), count - 1)
+
+
+@helper
+def multinomial(rng: Generator, count: int, conditional: Floats, first: int, out: Ints) -> int:
+    """Fill ``out`` from ``first`` on, until nobody is left, and return where that was.
+
+    ``conditional`` is as from ``given_no_earlier``.
+    """
+    index = first
+    while count > 0:
+        out[index] = taken = binomial(rng, count, conditional[index])
+        count -= taken
+        index += 1
+    return index
+
+
+@helper
+def hypergeometric(rng: Generator, good: int, bad: int, draws: int) -> int:
+    """The good ones among ``draws`` taken without replacement.
+
+    Mark each item with a chance near draws / total. The marked ones are a uniform subset, so
+    either all of them are taken, or the draws are made among them alone. That leaves about the
+    square root of the draws to make.
+    """
+    found, sign = 0, 1
+    while good > 0 and bad > 0:
+        if 2 * draws > good + bad:
+            found, sign, draws = found + sign * good, -sign, good + bad - draws
+        if draws <= _FEW_DRAWS:
+            for _ in range(draws):
+                is_good = int(rng.random() * (good + bad) < good)
+                found, good, bad = found + sign * is_good, good - is_good, bad - 1 + is_good
+            return found
+        chance = draws / (good + bad)
+        x, y = binomial(rng, good, chance), binomial(rng, bad, chance)
+        if x + y <= draws:
+            found, good, bad, draws = found + sign * x, good - x, bad - y, draws - x - y
+        else:
+            good, bad = x, y
+    return found + sign * min(good, draws)
+
+
+@helper
+def safe_share(owed: int) -> float:
+    """A mean number of independent hits whose total seldom exceeds ``owed``.
+
+    Given their total, such hits are uniform. So a draw that does not exceed it places that many
+    of the owed hits exactly, and any other can be drawn again.
+    """
+    return max(owed - 2 * math.sqrt(owed), owed / 2)
+
+
+@helper
+def place_hits(
+    rng: Generator, groups: int, size: int, chance: float, scratch: Floats, out: Ints
+) -> tuple[int, int]:
+    """Hit each member of ``groups`` groups of this size with a chance below 1.
+
+    Returns a range of t from 1 up, over which ``out[t]`` is the number of groups with t hits.
+    Both arrays need size + 1 entries.
+    """
+    struck = binomial(rng, groups, chance_of(-size * log1p(-chance)))
+    if struck == 0:
+        return 1, 1
+    odds, mode = chance / (1 - chance), min(max(int((size + 1) * chance), 1), size)
+    # Outwards from the mode, as the chance of a single hit can be too small for a float.
+    scratch[mode], low, high = 1.0, mode, mode
+    while low > 1 and scratch[low] > _NEGLIGIBLE:
+        scratch[low - 1] = scratch[low] * (low / ((size - low + 1) * odds))
+        low -= 1
+    while high < size and scratch[high] > _NEGLIGIBLE:
+        scratch[high + 1] = scratch[high] * (odds * (size - high) / (high + 1))
+        high += 1
+    rest = 0.0
+    for hits in range(high, low - 1, -1):
+        rest += scratch[hits]
+        scratch[hits] /= rest
+    return low, multinomial(rng, struck, scratch, low, out)

@@ -1,0 +1,1 @@
+"""Epidemics on networks: on random graphs that are never built, and on a given graph."""

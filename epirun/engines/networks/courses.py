@@ -1,0 +1,110 @@
+"""The course of each case in time, and the record of an epidemic that both path engines keep."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from epirun.arrays import Floats, Ints
+from epirun.engines.event_queue import POOL, SCRATCH, EventQueue, overflowed, pop, push, reset
+from epirun.engines.kernels import helper
+from epirun.engines.observations import INFECTED_AT_PEAK, LEVEL_TIME, PEAK, PEAK_TIME, Observations
+from epirun.engines.packed_laws import draw, pack
+from epirun.engines.variates import Generator
+from epirun.laws.distributions import Distribution
+
+INFECTIONS, ONSETS, REMOVALS = TALLIES = range(3)
+_RECORDED, _HIGHEST = 3, 4
+_ONSET, _REMOVAL = -float(ONSETS), -float(REMOVALS)
+"""Events from 0 up are the engine's own."""
+
+
+class Course(NamedTuple):
+    rate: float
+    periods: Floats
+    """Latent, then infectious."""
+    has_latency: bool
+    usual_wait: float
+    counts: Ints
+    """The tallies of the epidemic under way, and then the place that its record has reached."""
+
+    @classmethod
+    def of(cls, rate: float, latent: Distribution, infectious: Distribution) -> "Course":
+        wait = latent.expectation() + infectious.expectation()
+        counts = np.zeros(_HIGHEST + 1, np.int64)
+        return cls(float(rate), pack([latent, infectious]), latent.maximum() > 0, wait, counts)
+
+
+def with_room(
+    run: Callable[[EventQueue], None], course: Course, load: float, rng: Generator
+) -> None:
+    """Repeat the same draws until the queue is large enough for about ``load`` events."""
+    stream, capacity, scratch = rng.bit_generator.state, int(load) + 1000, int(load / 8) + 1000
+    while True:
+        queue = EventQueue.of(capacity, course.usual_wait, load / 6, scratch)
+        run(queue)
+        if not (lacking := overflowed(queue)):
+            return
+        del queue
+        capacity *= 2 if lacking & POOL else 1
+        scratch *= 4 if lacking & SCRATCH else 1
+        rng.bit_generator.state = stream
+
+
+@helper
+def begin(course: Course, queue: EventQueue, observed: Observations, replicate: int) -> None:
+    reset(queue)
+    for index in range(len(course.counts)):
+        course.counts[index] = 0
+    marks = observed.marks[replicate]
+    marks[PEAK], marks[PEAK_TIME], marks[INFECTED_AT_PEAK], marks[LEVEL_TIME] = 0, 0, 0, np.nan
+
+
+@helper
+def infect(
+    rng: Generator,
+    course: Course,
+    queue: EventQueue,
+    observed: Observations,
+    replicate: int,
+    now: float,
+) -> tuple[float, float]:
+    """Start a case. Returns when it becomes infectious, and for how long."""
+    course.counts[INFECTIONS] += 1
+    if course.counts[INFECTIONS] == observed.level:
+        observed.marks[replicate, LEVEL_TIME] = now
+    if course.has_latency:
+        now += draw(rng, course.periods, 0)
+        push(queue, now, _ONSET)
+    else:
+        course.counts[ONSETS] += 1
+    period = draw(rng, course.periods, 1)
+    push(queue, now + period, _REMOVAL)
+    return now, period
+
+
+@helper
+def next_contact(
+    course: Course, queue: EventQueue, observed: Observations, replicate: int, now: float
+) -> tuple[float, int]:
+    """Go on to the engine's next own event, and record all until then. It is -1 at the end."""
+    counts, times = course.counts, observed.times
+    while True:
+        later, event = pop(queue)
+        # Events can coincide, and the peak is a state that lasts.
+        if counts[ONSETS] - counts[REMOVALS] > counts[_HIGHEST] and later > now:
+            counts[_HIGHEST] = counts[ONSETS] - counts[REMOVALS]
+            marks = observed.marks[replicate]
+            marks[PEAK], marks[PEAK_TIME] = counts[_HIGHEST], now
+            marks[INFECTED_AT_PEAK] = counts[INFECTIONS]
+        now, stop = later, counts[_RECORDED]
+        while (stop < len(times) and times[stop] < now) or (now == np.inf and stop == len(times)):
+            for tally in range(REMOVALS + 1):
+                observed.tallies[replicate, stop, tally] = counts[tally]
+            stop += 1
+            counts[_RECORDED] = stop
+        if now == np.inf:
+            return now, -1
+        if event >= 0:
+            return now, int(event)
+        counts[-int(event)] += 1

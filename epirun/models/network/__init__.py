@@ -1,0 +1,1 @@
+"""S(E)IR on a configuration graph, or on a given one."""

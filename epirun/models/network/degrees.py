@@ -1,0 +1,103 @@
+"""A law of degrees: its generating function, its whole numbers at one n, and the rate for an R0."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from epirun.arrays import Floats, Ints
+from epirun.errors import Invalid
+from epirun.laws.distributions import Distribution
+from epirun.laws.power_law import PowerLaw
+from epirun.laws.rounding import largest_remainders
+from epirun.laws.transmissions import edge_chance
+
+_MOST_DEGREE = 20_000
+"""Beyond this, the atoms of a law with no end are no longer the law itself."""
+
+
+@dataclass(frozen=True, eq=False)
+class Degrees:
+    values: Ints
+    """In increasing order."""
+    chances: Floats
+
+    @staticmethod
+    @lru_cache(maxsize=16)
+    def of(law: Distribution) -> "Degrees":
+        values, weights = law.atoms()
+        distinct, places = np.unique(values.astype(np.int64), return_inverse=True)
+        return Degrees(distinct, np.asarray(np.bincount(places, weights), dtype=np.float64))
+
+    def factorial_moment(self, order: int) -> float:
+        falling = np.prod([self.values - 1.0 * step for step in range(order)], axis=0)
+        return math.fsum(self.chances * falling)
+
+    def moment(self, order: int) -> float:
+        return math.fsum(self.chances * (1.0 * self.values) ** order)
+
+    @property
+    def mean(self) -> float:
+        return self.moment(1)
+
+    def excess(self) -> "Degrees":
+        """The other edges of the node at the end of a uniform edge."""
+        has_edges = self.values > 0
+        weights = (self.chances * self.values)[has_edges]
+        return Degrees(self.values[has_edges] - 1, weights / math.fsum(weights))
+
+    def any_of(self, chance: Floats | float) -> Floats:
+        """That some edge has an event of this chance: 1 - f(1 - chance), with all its digits."""
+        flat = np.log1p(-np.minimum(np.ravel(chance), 1 - 1e-16))
+        step = max(1, (1 << 21) // len(self.values))
+        pieces = [
+            -np.expm1(np.outer(flat[start : start + step], self.values)) @ self.chances
+            for start in range(0, len(flat), step)
+        ]
+        return np.concatenate(pieces).reshape(np.shape(chance))
+
+
+@lru_cache(maxsize=64)
+def whole_counts(law: Distribution, n: int) -> tuple[Ints, Ints]:
+    """The degrees that some node has, and how many have each."""
+    degrees = Degrees.of(law)
+    # Exact fractions are slow, and nobody gets a degree whose share is far below 1 / n.
+    is_near = degrees.chances * n * len(degrees.values) > 1e-3
+    weights = degrees.chances[is_near].tolist()
+    # Rounded, so that a table's 0.3 is 0.3 again after it has been normalised.
+    counts = largest_remainders(n, [float(f"{weight:.14g}") for weight in weights])
+    return degrees.values[is_near][counts > 0], counts[counts > 0]
+
+
+def check_degree(law: Distribution) -> None:
+    if not law.expectation():
+        raise Invalid("no node has an edge.", "Give a law with a mean above 0.", ("degree",))
+    is_listed = law.is_finite() or isinstance(law, PowerLaw)
+    if not is_listed and law.atoms().values.max() > _MOST_DEGREE:
+        raise Invalid(
+            f"this law's tail reaches beyond a degree of {_MOST_DEGREE:,}.",
+            "Give a smaller mean or a larger dispersion, or use a table or a power_law.",
+            ("degree",),
+        )
+
+
+@lru_cache(maxsize=64)
+def rate_for_r0(law: Distribution, period: Distribution, r0: float) -> float:
+    values, weights = period.atoms()
+    excess = Degrees.of(law).excess().mean
+    most = excess * math.fsum(weights[values > 0])
+    low, high = -60.0, 60.0
+    unit = 1 / period.expectation()
+    if r0 >= (1 - 1e-9) * excess * edge_chance(period, unit * math.exp(high)):
+        raise Invalid(
+            f"{r0:g} is out of reach: even if every edge transmits, R0 is {most:.6g}.",
+            "Give a smaller r0, or degrees with a larger mean or variance.",
+            ("r0",),
+        )
+    low += min(0.0, math.log(r0))
+    for _ in range(60):
+        middle = (low + high) / 2
+        is_short = excess * edge_chance(period, unit * math.exp(middle)) < r0
+        low, high = (middle, high) if is_short else (low, middle)
+    return unit * math.exp(high)

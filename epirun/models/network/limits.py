@@ -1,0 +1,194 @@
+"""The large-n limits on a configuration graph (Ball 2021). All follow from the law of degrees."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from epirun.arrays import Floats
+from epirun.laws.distributions import Atoms, Distribution
+from epirun.laws.transmissions import edge_chance
+from epirun.limits.branching import CRITICAL_MARGIN
+from epirun.models.network.degrees import Degrees, whole_counts
+from epirun.models.network.parameters import NetworkParameters
+
+_ORDERS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkLimits:
+    degrees: Degrees
+    period: Distribution
+    rate: float
+    first_cases: int
+    seeded: float
+    """The first cases' share of n, if it stays above 0."""
+    is_random: bool
+
+    @cached_property
+    def excess(self) -> Degrees:
+        return self.degrees.excess()
+
+    @cached_property
+    def chances(self) -> Atoms:
+        """The law of the chance with which a case transmits along each of its edges."""
+        periods, weights = self.period.atoms(4)
+        return Atoms(-np.expm1(-self.rate * periods), weights)
+
+    @cached_property
+    def p(self) -> float:
+        return float(edge_chance(self.period, self.rate))
+
+    @cached_property
+    def r0(self) -> float:
+        return self.p * self.excess.mean
+
+    @property
+    def can_grow(self) -> bool:
+        return self.r0 > 1 + CRITICAL_MARGIN
+
+    def reached(self, pressure: Floats | float) -> Floats:
+        """That an edge's far end is infected by other edges, each with chance ``pressure``."""
+        return self.seeded + (1 - self.seeded) * self.excess.any_of(pressure)
+
+    def infected(self, pressure: Floats | float) -> Floats:
+        return self.seeded + (1 - self.seeded) * self.degrees.any_of(pressure)
+
+    @cached_property
+    def pressure(self) -> float:
+        """The chance that a given edge brings infection in the end."""
+        if not (self.seeded or self.can_grow):
+            return 0.0
+        return _largest_root(lambda y: self.p * float(self.reached(y)))
+
+    @cached_property
+    def attack_rate(self) -> float:
+        return float(self.infected(self.pressure))
+
+    def _passes_on(self, degrees: Degrees, survival: float) -> float:
+        return float(degrees.any_of(self.chances.values * survival) @ self.chances.weights)
+
+    @cached_property
+    def survival(self) -> float:
+        """The chance that the line of a case after the first ones never dies out."""
+        return _largest_root(lambda y: self._passes_on(self.excess, y)) if self.can_grow else 0.0
+
+    @cached_property
+    def first_survival(self) -> float:
+        return min(self._passes_on(self.degrees, self.survival), 1.0)
+
+    @property
+    def p_major(self) -> float:
+        return 1 - (1 - self.first_survival) ** self.first_cases
+
+    @property
+    def p_no_spread(self) -> float:
+        return max(1 - self._passes_on(self.degrees, 1.0), 0.0) ** self.first_cases
+
+    @cached_property
+    def variance(self) -> float:
+        """Of the final size, divided by n."""
+        k, mean, e = 1.0 * self.degrees.values, self.degrees.mean, self.seeded
+        p, q, z = self.p, 1 - self.p, max(1 - self.pressure, 1e-100)
+        q2 = float((1 - self.chances.values) ** 2 @ self.chances.weights)
+
+        def expected(values: Floats) -> float:
+            return float(values @ self.degrees.chances)
+
+        escaped = (1 - e) * z**k
+        slope, bend = expected(k * escaped) / z, expected(k * (k - 1) * escaped) / z / z
+        # A leaf's edge is never passed on, and c z stays finite however small z is.
+        c = slope / (z * max(mean - p * bend, 1e-12 * mean))
+        d = escaped * (1 + c * p * k)
+        m = d + c * q * k * z
+        w = c**2 * (k * q * z + k * (k - 1) * q2 * z**2)
+        w += escaped * ((1 + c * k) ** 2 - c**2 * (k * q + k * (k - 1) * q2))
+        fixed = expected(w - m**2) - 2 * (c * z) ** 2 * mean * (1 - z**2)
+        fixed -= expected(d) ** 2 * e / (1 - e)
+        by_degree = m - c * k * z**2
+        extra = expected((by_degree - expected(by_degree)) ** 2) if self.is_random else 0.0
+        return max(fixed + extra, 0.0)
+
+    def dying_moments(self, degrees: Degrees, survival: float) -> Floats:
+        """A case's first factorial moments of offspring, given that its line dies out."""
+        chances, weights = self.chances
+        k, logs = 1.0 * degrees.values, np.log1p(-np.minimum(chances * survival, 1 - 1e-16))
+        dying = max(1 - survival, 1e-300)
+        moments, falling = [], np.ones(len(k))
+        for order in range(_ORDERS + 1):
+            left = np.maximum(k - order, 0)
+            terms = [np.exp(log * left) @ (falling * degrees.chances) for log in logs]
+            moments.append((chances * dying) ** order * terms @ weights)
+            falling = falling * left
+        return np.asarray(np.array(moments[1:]) / max(moments[0], 1e-300))
+
+    @cached_property
+    def minor_offspring(self) -> tuple[Floats, Floats]:
+        """Those moments for a first case, and for a later one."""
+        first, later = (self.dying_moments(k, self.survival) for k in (self.degrees, self.excess))
+        return first, later
+
+    @cached_property
+    def minor_cumulants(self) -> Floats:
+        """The first four, of the size of an outbreak that dies out.
+
+        They are read from power series in t. With u = E exp(t size) - 1 for a later case's line,
+        1 + u = exp(t) g(1 + u), and each pass of the loop gets one more term of u right.
+        """
+        first, later = self.minor_offspring
+        factorials = np.cumprod(np.arange(1.0, _ORDERS + 1))
+        growth, u = np.append(1, 1 / factorials), np.zeros(_ORDERS + 1)
+
+        def line(offspring: Floats) -> Floats:
+            family = _composed(np.append(1, offspring / factorials), u)
+            return np.append(0, np.convolve(growth, family)[1 : _ORDERS + 1])
+
+        for _ in range(_ORDERS):
+            u = u + (line(later) - u) / (1 - later[0])
+        logarithm = _composed(np.array([0, 1, -1 / 2, 1 / 3, -1 / 4]), line(first))
+        return self.first_cases * logarithm[1:] * factorials
+
+
+def _composed(coefficients: Floats, series: Floats) -> Floats:
+    total = np.zeros(len(series))
+    for coefficient in coefficients[::-1]:
+        total = np.convolve(total, series)[: len(series)].astype(np.float64)
+        total[0] += coefficient
+    return total
+
+
+def _largest_root(concave: Callable[[float], float]) -> float:
+    """Of y = concave(y), up to 1. By bisection in log y, as the root can be tiny."""
+    low, high = -80.0, 0.0
+    for _ in range(56):
+        middle = (low + high) / 2
+        low, high = (
+            (middle, high) if concave(math.exp(middle)) > math.exp(middle) else (low, middle)
+        )
+    return math.exp(high)
+
+
+def limits(p: NetworkParameters) -> NetworkLimits:
+    """One serves every n of a series."""
+    first = 0 if p.initial_fraction else p.first_cases
+    is_random = p.allocation == "random"
+    return _limits(
+        p.degrees, p.infectious_period, p.rate, first, p.initial_fraction or 0, is_random
+    )
+
+
+_limits = lru_cache(maxsize=32)(NetworkLimits)
+
+
+def rounded_limits(p: NetworkParameters) -> NetworkLimits:
+    """For the whole numbers of nodes that there are at this n."""
+    nominal, degrees = limits(p), p.degrees
+    if p.degree and not nominal.is_random:
+        values, counts = whole_counts(p.degree, p.n)
+        degrees = Degrees(values, counts / p.n) if values.any() else degrees
+    seeded = min(p.first_cases / p.n, 1 - 1e-9) if nominal.seeded else 0.0
+    return NetworkLimits(
+        degrees, nominal.period, nominal.rate, nominal.first_cases, seeded, nominal.is_random
+    )

@@ -1,0 +1,62 @@
+"""From what a simulator records to the model's columns."""
+
+import math
+
+import numpy as np
+
+from epirun.arrays import Bools, Ints
+from epirun.engines.networks.courses import TALLIES
+from epirun.engines.observations import LEVEL_TIME, PEAK, PEAK_TIME, Observations
+from epirun.models.common.alignment import ORIGIN
+from epirun.models.model import Outcomes
+from epirun.models.network.limits import limits
+from epirun.models.network.parameters import NetworkParameters
+from epirun.models.predictions import Columns
+
+TIMED = ("peak_prevalence", "peak_time", ORIGIN)
+STATES = ("susceptible", "exposed", "infectious", "removed")
+
+
+def major_above(p: NetworkParameters) -> float:
+    if p.edges:
+        return p.first_cases + (p.n - p.first_cases) / 10
+    if p.initial_fraction:
+        return -1.0
+    return p.n * limits(p).attack_rate / 2 or math.inf
+
+
+def level_share(p: NetworkParameters) -> float:
+    """The share infected at ``align_time``."""
+    return 0.1 if p.edges else min(0.1, limits(p).attack_rate / 2) or 0.1
+
+
+def observations(p: NetworkParameters, times: tuple[float, ...], replicates: int) -> Observations:
+    level = max(math.ceil(round(level_share(p) * p.n, 6)), 1)
+    return Observations.empty(replicates, times, len(TALLIES), level)
+
+
+def final_columns(p: NetworkParameters, sizes: Ints, was_infected: Bools | None = None) -> Columns:
+    """``was_infected`` has a column for each tracked node."""
+    by_node = () if was_infected is None else was_infected.T.astype(np.int64)
+    tracked = dict(zip(p.tracked, by_node, strict=True))
+    return {"final_size": sizes, "major": sizes > major_above(p), **tracked}
+
+
+def of_observations(
+    p: NetworkParameters, observed: Observations, was_infected: Bools | None = None
+) -> Outcomes:
+    infections, onsets, removals = np.moveaxis(observed.tallies, -1, 0)
+    final, marks = final_columns(p, infections[:, -1], was_infected), observed.marks.T
+    if not len(observed.times):
+        return Outcomes(final)
+    timed = (marks[PEAK] / p.n, marks[PEAK_TIME], marks[LEVEL_TIME])
+    states = (p.n - infections, infections - onsets, onsets - removals, removals)
+    paths = {name: counts[:, :-1] for name, counts in zip(STATES, states, strict=True)}
+    return Outcomes({**final, **dict(zip(TIMED, timed, strict=True))}, paths)
+
+
+def joined(pieces: list[Outcomes]) -> Outcomes:
+    def columns(tables: list[Columns]) -> Columns:
+        return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+
+    return Outcomes(columns([e.final for e in pieces]), columns([e.paths for e in pieces]))

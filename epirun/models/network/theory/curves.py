@@ -1,0 +1,143 @@
+"""The limit curves on a configuration graph, for any periods (after Volz 2008 and Miller 2011).
+
+Let u(t) be the chance that a given edge has brought infection by time t, and G(u) the chance that
+its far end has been infected by other edges. With p the chance that a case ever transmits along an
+edge, and the age at which it does so drawn from the generation interval,
+
+    u(t) = p E G(u(t - age)).
+
+A share of first cases makes G jump at time 0. That jump is kept apart, as no grid can hold it.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.signal import fftconvolve
+
+from epirun.arrays import Floats
+from epirun.laws.distributions import Distribution
+from epirun.laws.generation_interval import GenerationInterval, excess
+from epirun.limits.final_size import FinalSize
+from epirun.limits.renewal import Renewal, Source
+from epirun.models.network.limits import NetworkLimits
+
+_START, _HISTORY = 1e-6, 12
+"""With a fixed number of first cases: where the curve starts, as a share of its end, and the
+length of its past, in units of 1 / growth rate."""
+_WINDOW, _MOST_STAGES, _LEFT = 40, 40, 1e-5
+
+
+class Solution(NamedTuple):
+    times: Floats
+    infected: Floats
+    """Ever, as a share of n. So are the next two."""
+    onsets: Floats
+    removals: Floats
+    """These leave out the first cases."""
+
+
+def _interval(at: NetworkLimits, latent: Distribution) -> GenerationInterval:
+    return GenerationInterval((latent,) if latent.maximum() else (), at.period, at.rate)
+
+
+@lru_cache(maxsize=16)
+def renewal_of(at: NetworkLimits, latent: Distribution) -> Renewal:
+    """Of the early outbreak alone, which grows as in mass action with the same R0 and interval."""
+    one = np.ones(1)
+    size = FinalSize.solve(at.r0 * one[None], one, 0 * one, one > 0)
+    return Renewal([Source(0, _interval(at, latent), at.r0 * one)], size)
+
+
+def _tabulated(at: NetworkLimits) -> tuple[Floats, Floats, Floats]:
+    """Values of u, and at each G(u) and the share infected, both without the first cases."""
+    coarse, fine = (at.pressure * np.geomspace(1e-14, 1, count) for count in (1500, 100_000))
+    found = []
+    for degrees in (at.excess, at.degrees):
+        ratios = (1 - at.seeded) * degrees.any_of(coarse) / coarse
+        found.append(np.append(0, fine * CubicSpline(np.log(coarse), ratios)(np.log(fine))))
+    return np.append(0, fine), found[0], found[1]
+
+
+@lru_cache(maxsize=16)
+def solve(at: NetworkLimits, latent: Distribution, step: float) -> Solution:
+    """By the trapezoid rule, with ``step`` in units of the shortest time scale.
+
+    Each time the window is full, every second point is dropped, and the step is doubled.
+    """
+    interval, (pressures, reached, infected) = _interval(at, latent), _tabulated(at)
+    growth = renewal_of(at, latent).growth_rate if at.can_grow else 0.0
+    size, past = 2 * round(_WINDOW / step / 2), np.zeros(1)
+    if at.seeded:
+        h = step / max(growth, 1 / interval.mean())
+    else:
+        h, past = step / growth, _START * at.pressure * np.exp(np.arange(-_HISTORY, 0, step))
+    stages, recorded = [], 0 if at.seeded else len(past) - 1
+    for _ in range(_MOST_STAGES):
+        weights = at.p * interval.weights(h, size)
+        from_first = at.seeded * (np.cumsum(weights) - weights / 2)
+        # The step is implicit: u less its own instant part must equal what comes from the past.
+        implied = np.maximum.accumulate(pressures - weights[0] * reached)
+        u, backwards = np.pad(past, (0, size - len(past))), weights[:0:-1].copy()
+        felt = np.interp(u, pressures, reached)
+        for index in range(len(past), size):
+            delayed = from_first[index] + felt[:index] @ backwards[size - 1 - index :]
+            place = min(int(implied.searchsorted(delayed)), len(implied) - 1)
+            near = slice(max(place - 1, 0), place + 1)
+            u[index] = np.interp(delayed, implied[near], pressures[near])
+            felt[index] = np.interp(u[index], pressures[near], reached[near])
+        later = np.interp(u, pressures, infected)
+        onsets, removals = (
+            fftconvolve(later, GenerationInterval(waits).weights(h, size))[:size]
+            if waits
+            else later
+            for waits in (interval.waits, (*interval.waits, at.period))
+        )
+        stages.append(
+            np.array([h * np.arange(size), at.seeded + later, onsets, removals])[:, recorded:]
+        )
+        if infected[-1] - removals[-1] < _LEFT * at.attack_rate:
+            break
+        past, h, recorded = u[::2], 2 * h, size // 2
+    return Solution(*np.hstack(stages))
+
+
+def has_passed(laws: tuple[Distribution, ...], times: Floats) -> Floats:
+    """The chance that one period, or the sum of two, is at most each time."""
+    # The slope of E max(X - t, 0) is exact for any law. The other is summed over its atoms.
+    main, *rest = sorted(laws, key=lambda law: not law.is_continuous())
+    values, weights = rest[0].atoms(8) if rest else (np.zeros(1), np.ones(1))
+    small, total = 1e-7 * sum(law.expectation() for law in laws) or 1.0, np.zeros(len(times))
+    for value, weight in zip(values[weights > 1e-12], weights[weights > 1e-12], strict=True):
+        left = np.maximum(times - value, 0)
+        passed = 1 - (excess(main, left) - excess(main, left + small)) / small
+        total += weight * np.where(times + small / 2 >= value, passed, 0)
+    return np.clip(total, 0, 1)
+
+
+def states(
+    at: NetworkLimits, latent: Distribution, step: float, times: Floats | None = None
+) -> tuple[Floats, dict[str, Floats]]:
+    """The share of n in each state, at these times or else at those of the solution."""
+    solution = solve(at, latent, step)
+    times = solution.times if times is None else times
+    infected, onsets, removals = (np.interp(times, solution.times, each) for each in solution[1:])
+    if at.seeded:
+        onsets = onsets + at.seeded * has_passed((latent,), times)
+        removals = removals + at.seeded * has_passed((latent, at.period), times)
+    shares = (1 - infected, infected - onsets, onsets - removals, removals)
+    names = ("susceptible", "exposed", "infectious", "removed")
+    return times, {name: np.clip(each, 0, 1) for name, each in zip(names, shares, strict=True)}
+
+
+def peak(times: Floats, values: Floats) -> tuple[float, float]:
+    """Its time and height, from a parabola through the highest point and its neighbours."""
+    top = int(values.argmax())
+    if not 0 < top < len(times) - 1:
+        return float(times[top]), float(values[top])
+    offsets = times[top - 1 : top + 2] - times[top]
+    bend, slope, _ = np.polyfit(offsets / offsets[-1], values[top - 1 : top + 2], 2)
+    shift = -slope / (2 * bend) if bend < 0 and math.isfinite(slope / bend) else 0.0
+    return float(times[top] + shift * offsets[-1]), float(values[top])

@@ -1,0 +1,138 @@
+"""What theory predicts for the paths on a configuration graph.
+
+Each value is solved with two steps, and their difference is given as its error.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from epirun.models.common import alignment
+from epirun.models.common.alignment import ORIGIN, Alignment, Curves
+from epirun.models.network.limits import limits
+from epirun.models.network.outcomes import level_share
+from epirun.models.network.parameters import NetworkParameters
+from epirun.models.network.theory.curves import peak, renewal_of, solve, states
+from epirun.models.predictions import (
+    Drawing,
+    Given,
+    Line,
+    Reference,
+    Statistic,
+    Theory,
+    Variable,
+    spread_over,
+)
+
+SOURCE = "Edge-based curves"
+_STEPS = (0.005, 0.01)
+_LEAST_ERROR = 1e-5
+"""As a share of the attack rate: what is left when the solver stops."""
+
+
+def _tested(p: NetworkParameters) -> list[str]:
+    return ["susceptible", *["exposed"] * bool(p.latent_period.maximum()), "infectious"]
+
+
+def _limit(p: NetworkParameters, values: Sequence[float], untested: str) -> list[Reference]:
+    error = abs(values[0] - values[1]) + _LEAST_ERROR * limits(p).attack_rate
+    return [Reference("limit", SOURCE, float(values[0]), untested, mcse=float(error))]
+
+
+def _is_smooth(p: NetworkParameters) -> bool:
+    """If not, the peak can be a corner or a plateau."""
+    return p.infectious_period.is_continuous()
+
+
+def _height(
+    p: NetworkParameters, given: Given, references: list[Reference], rate: float
+) -> Statistic:
+    """The highest point of a noisy path is too high: by n^(-2/3), or on a plateau n^(-1/2)."""
+    noise = 2 / 3 if _is_smooth(p) and given == "major" else 1 / 2
+    variables, rates = (Variable.column("peak_prevalence"),), tuple(sorted({rate, noise, 1.0}))
+    name = "mean(peak_prevalence)"
+    return Statistic(name, variables, given, references=references, headline=True, rates=rates)
+
+
+def from_time_0(
+    base: Theory, p: NetworkParameters, times: Sequence[float], untested: str
+) -> Theory:
+    """With a share of first cases there is no random delay, so no run needs aligning."""
+    at, latent, indices = limits(p), p.latent_period, spread_over(times)
+    chosen = [states(at, latent, step, np.array(times)[indices])[1] for step in _STEPS]
+    statistics = list(base.statistics)
+    heights = []
+    for step in _STEPS:
+        heights.append(
+            float(states(at, latent, step, _around_peak(p, step))[1]["infectious"].max())
+        )
+    statistics.append(_height(p, "all", _limit(p, heights, untested), 1.0))
+    for name in _tested(p):
+        for place, index in enumerate(indices):
+            variable = Variable.on_path(name, times, index)
+            limit = _limit(p, [each[name][place] for each in chosen], untested)
+            # A count that is nearly always 0 is at least as noisy as independent people.
+            share = limit[0].value or 0.0
+            spread = float(np.sqrt(min(share, 1 - share, at.variance) / p.n))
+            statistics.append(
+                Statistic(
+                    f"mean({variable.name})", (variable,), "all", p.n, "n", limit, spread=spread
+                )
+            )
+    grid, values = states(at, latent, _STEPS[0], np.linspace(0, times[-1], 400))
+    curves = {name: Drawing(p.n, "n", [Line("limit", grid, each)]) for name, each in values.items()}
+    return replace(base, statistics=statistics, curves=curves)
+
+
+def _around_peak(p: NetworkParameters, step: float) -> np.ndarray:
+    """Times among which the peak is. The first cases can put it just before or after a jump."""
+    at, latent = limits(p), p.latent_period
+    grid = solve(at, latent, step).times
+    starts = latent.atoms().values[:: 1 if not latent.is_continuous() else 8][:100]
+    ends = np.zeros(0) if _is_smooth(p) else np.add.outer(starts, at.period.atoms().values[:100])
+    small = 3e-7 * (latent.expectation() + at.period.expectation())
+    coarse = np.unique(np.maximum(np.concatenate([grid[::20], starts, ends.ravel() - small]), 0))
+    top = int(states(at, latent, step, coarse)[1]["infectious"].argmax())
+    near = coarse[max(top - 1, 0) : top + 2]
+    return np.sort(np.append(near, np.linspace(near[0], near[-1], 100)))
+
+
+def aligned(base: Theory, p: NetworkParameters, times: Sequence[float], untested: str) -> Theory:
+    at, latent = limits(p), p.latent_period
+
+    def curves_at(step: float) -> Curves:
+        grid, values = states(at, latent, step)
+        return Curves.aligned(grid, values, solve(at, latent, step).infected, level_share(p), 0.0)
+
+    def references(value: Callable[[Curves], float]) -> list[Reference]:
+        return _limit(p, [value(each) for each in solved], untested)
+
+    def top(curves: Curves) -> tuple[float, float]:
+        return peak(curves.times, curves.values["infectious"])
+
+    solved = [curves_at(step) for step in _STEPS]
+    rate = min(1.0, renewal_of(at, latent).settling_exponent)
+    curves, on_curve = solved[0], Alignment(solved[0], times, p.n, (rate, 1.0))
+    height = _height(p, "major", references(lambda each: top(each)[1]), rate)
+    statistics = [*base.statistics, height, on_curve.gap(_tested(p), SOURCE, untested)]
+    if _is_smooth(p):
+        delay = Variable(f"peak_time-{ORIGIN}", lambda rows: rows["peak_time"] - rows[ORIGIN])
+        limit = references(lambda each: top(each)[0])
+        statistics.append(
+            replace(
+                height,
+                name=f"mean({delay.name})",
+                variables=(delay,),
+                references=limit,
+                headline=False,
+            )
+        )
+    offsets = list(dict.fromkeys(curves.landmarks(1 - curves.values["susceptible"])))
+    return replace(
+        base,
+        statistics=[*statistics, *on_curve.means(_tested(p), offsets, references)],
+        curves=on_curve.drawings(lambda column: [curves.line(column, "limit")]),
+        time_label=alignment.TIME_LABEL,
+        time_origin=ORIGIN,
+    )

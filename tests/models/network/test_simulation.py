@@ -1,0 +1,252 @@
+"""Each fast method against the exact law, the literal model and the limits.
+
+Every test of a law has the false-alarm rate of tests/support.py.
+"""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import epirun
+from epirun.engines import counts
+from epirun.engines.kernels import Budget
+from epirun.engines.networks import courses, lanes, stub_rounds
+from epirun.engines.networks.arcs import Cases
+from epirun.engines.networks.search import by_search
+from epirun.laws.transmissions import edge_chance
+from epirun.models.network.on_graph import arcs_of, draw_first_cases
+from tests.models.network.cases import DISEASE, FIVE, LATENT, NINE, OFFICE, A, gamma
+from tests.support import (
+    FALSE_ALARM_RATE,
+    cell,
+    config,
+    exact_law,
+    fits_law,
+    outcomes,
+    same_law,
+    sample,
+    table,
+)
+
+RUNS, TIMES = 60_000, [0.5, 2, 5]
+METHODS = {"final": {}, "paths": {"times": TIMES}, "direct": {"method": "direct"}}
+HUBS = DISEASE | {"degree": table([0, 3, 30], [0.1, 0.4, 0.5]), "transmission": 0.04}
+DENSE = HUBS | {"degree": table([3, 24], [0.5, 0.5]), "transmission": 0.5, "n": 14, "initial": 4}
+LUMPY = {
+    "latent_period": table([0, 1], [0.5, 0.5]),
+    "infectious_period": table([0, 1, 3], [0.2, 0.4, 0.4]),
+}
+
+
+def with_independent_edges(case):
+    """The shortcut: each edge keeps its chance, but no longer shares a period."""
+    p = cell("network", case)[1].parameters
+    chance = float(edge_chance(p.infectious_period, p.rate))
+    return case | {"transmission": -np.log1p(-chance), "infectious_period": 1}
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    "case",
+    [
+        A | {"n": 10},
+        A | LATENT | {"n": 5, "allocation": "random", "initial": 2},
+        A | {"n": 14, "infectious_period": 2, "initial": 3},
+        HUBS | {"n": 9},
+        A | LUMPY | {"n": 11},
+        FIVE,
+        NINE | LATENT | {"directed": True, "initial": 2, "n": 11},
+    ],
+)
+def test_final_sizes_fit_the_exact_law(case, method):
+    law = exact_law("network", case).groupby(level=0).sum()
+    law.index = pd.MultiIndex.from_arrays([law.index])
+    assert fits_law(sample("network", case, RUNS // 2, **METHODS[method]), law)
+
+
+@pytest.mark.parametrize("case", [A | {"n": 10}, NINE])
+def test_independent_periods_for_a_cases_edges_fail(case):
+    law = exact_law("network", case).groupby(level=0).sum()
+    law.index = pd.MultiIndex.from_arrays([law.index])
+    assert not fits_law(sample("network", with_independent_edges(case), RUNS // 2), law)
+
+
+@pytest.mark.parametrize("few", [0, 6, stub_rounds.FEW_STUBS])
+@pytest.mark.parametrize(
+    "case",
+    [
+        A | {"n": 14, "initial": 2},
+        DENSE | {"transmission": 0.15, "degree": table([1, 40], [0.6, 0.4])},
+        DENSE | {"degree": table([1, 2, 31], [0.4, 0.3, 0.3]), "infectious_period": 1.5},
+        DISEASE | {"degree": table([1, 4], [0.5, 0.5]), "n": 70, "initial": 40},
+    ],
+)
+def test_rounds_fit_the_exact_law_however_early_they_begin(monkeypatch, case, few):
+    monkeypatch.setattr(stub_rounds, "FEW_STUBS", few)
+    assert fits_law(sample("network", case, RUNS), exact_law("network", case))
+
+
+@pytest.mark.parametrize(("is_shortcut", "fits"), [(False, True), (True, False)])
+def test_rounds_agree_with_whole_graphs(is_shortcut, fits):
+    degree = {"dist": "power_law", "exponent": 1.5, "cutoff": 12}
+    case = DISEASE | {"degree": degree, "allocation": "random", "n": 200, "initial": 8}
+    fast = sample("network", with_independent_edges(case) if is_shortcut else case, RUNS // 4)
+    direct = sample("network", case, 3000, 2, method="direct")
+    assert same_law(fast[["final_size"]] // 8, direct[["final_size"]] // 8) == fits
+
+
+def test_cases_beyond_the_table_draw_their_own_periods(monkeypatch):
+    monkeypatch.setattr(stub_rounds, "MOST_TABULATED", 1)
+    case = DISEASE | {"degree": table([1, 4], [0.5, 0.5]), "n": 70, "initial": 40}
+    case |= {"transmission": 0.45}
+    assert fits_law(sample("network", case, RUNS), exact_law("network", case))
+    stub_rounds._transmission.cache_clear()
+
+
+@pytest.mark.parametrize("method", [lanes.by_lanes, by_search])
+@pytest.mark.parametrize(
+    "case",
+    [
+        NINE,
+        NINE | {"directed": True, "initial": 3, "infectious_period": gamma(2, 0.3)},
+        NINE | LUMPY | {"transmission": 50},
+        NINE | {"infectious_period": 2},
+        FIVE | {"infectious_period": 2},
+    ],
+)
+def test_each_method_on_a_graph_infects_the_right_sets(case, method):
+    model, only = cell("network", case)
+    p, rng = only.parameters, np.random.default_rng(1)
+    cases = Cases.of(draw_first_cases(p, 20_001, rng), np.arange(p.n, dtype=np.int32))
+    method(arcs_of(p), cases, p.infectious_period, p.rate, 1.0, rng)
+    exact = model.exact_law(p, only.options, 60)
+    sets = pd.MultiIndex.from_frame(pd.DataFrame(exact.outcomes)[list(p.tracked)])
+    rows = pd.DataFrame(cases.was_infected.astype(int), columns=list(p.tracked))
+    assert fits_law(rows, pd.Series(exact.probabilities, sets))
+    assert (cases.sizes == rows.sum(axis=1)).all()
+
+
+def test_lanes_and_search_agree_on_a_graph_that_takes_many_batches_of_words():
+    edges = np.random.default_rng(1).integers(6000, size=(15_000, 2))
+    p = cell("network", DISEASE | {"edges": edges, "initial": 20})[1].parameters
+    sizes = []
+    for seed, method in enumerate((lanes.by_lanes, by_search)):
+        rng = np.random.default_rng(seed)
+        cases = Cases.of(draw_first_cases(p, 1500, rng), np.zeros(0, np.int32))
+        method(arcs_of(p), cases, p.infectious_period, p.rate, 1.0, rng)
+        sizes.append(cases.sizes)
+    assert stats.ks_2samp(*sizes).pvalue > FALSE_ALARM_RATE
+
+
+def described(found, n):
+    """A few whole numbers for each path."""
+    final, paths = found.final, found.paths
+    peak, time = np.round(final["peak_prevalence"] * n), np.round(final["peak_time"] / 2)
+    level = np.nan_to_num(final["align_time"] // 1, nan=-1)
+    counts = {
+        "e": paths["exposed"][:, 0],
+        "i": paths["infectious"][:, 1],
+        "r": paths["removed"][:, 2],
+    }
+    return pd.DataFrame({"peak": peak, "time": time, "level": level}), pd.DataFrame(counts)
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        A | LATENT | {"n": 24},
+        HUBS | {"n": 6, "transmission": 0.2, "allocation": "random"},
+        A | LUMPY | {"n": 10, "initial": 4},
+        FIVE | LATENT | {"n": 12},
+        NINE | LUMPY | {"initial": 3},
+    ],
+)
+def test_paths_and_peaks_agree_with_the_literal_model(case):
+    n = cell("network", case)[1].parameters.n
+    direct = described(outcomes("network", case, RUNS // 3, 2, times=TIMES, method="direct"), n)
+    fast = described(outcomes("network", case, RUNS, times=TIMES), n)
+    assert all(map(same_law, fast, direct))
+    later = case | {"latent_period": gamma(1.2, 2)}
+    assert not all(
+        map(same_law, described(outcomes("network", later, RUNS, times=TIMES), n), direct)
+    )
+
+
+@pytest.mark.parametrize(
+    ("changes", "top"),
+    [
+        ({"n": 1e12}, {"replicates": 3000}),
+        ({"n": 1e9, "allocation": "random", "initial_fraction": 0.2}, {"replicates": 5000}),
+        ({"n": 1e9, "transmission": 0.08, "initial": 3}, {"replicates": 50_000}),
+        (LATENT | {"n": 5e4, "initial_fraction": 0.01}, {"replicates": 200, "times": [5, 10, 15]}),
+        (LATENT | {"n": 5e4}, {"replicates": 300, "times": {"from": 0, "to": 60, "points": 61}}),
+    ],
+)
+def test_a_large_graph_is_at_least_close_to_every_limit(changes, top):
+    run = epirun.simulate(config("network", parameters=A | changes, **top), jobs=1, quiet=True)
+    rows = epirun.summarize(run).comparisons.query("verdict != 'untested' and reference == 'limit'")
+    assert len(rows) >= 3
+    assert set(rows.verdict) <= {"agrees", "close"}
+
+
+def test_the_office():
+    """The mean's reference was simulated, with an error of 0.04."""
+    sizes = sample("network", OFFICE, 200_000).final_size
+    assert stats.binomtest((sizes == 1).sum(), len(sizes), 0.113520).pvalue > FALSE_ALARM_RATE
+    assert abs(sizes.mean() - 35.26) < stats.norm.isf(FALSE_ALARM_RATE / 2) * np.hypot(
+        sizes.sem(), 0.04
+    )
+
+
+@pytest.mark.parametrize("sizes", [(30, 50, 41), (300, 7, 280), (4 * 10**12, 10**13, 9 * 10**12)])
+def test_hypergeometric_draws(sizes):
+    (good, bad, draws), rng = sizes, np.random.default_rng(1)
+    found = pd.DataFrame({"x": [counts.hypergeometric(rng, *sizes) for _ in range(10_000)]})
+    if good < 1000:
+        values = np.arange(good + 1)
+        law = stats.hypergeom(good + bad, good, draws).pmf(values)
+        assert fits_law(found, pd.Series(law, pd.MultiIndex.from_arrays([values], names=["x"])))
+    else:
+        share, taken = good / (good + bad), draws / (good + bad)
+        law = stats.norm(draws * share, np.sqrt(draws * share * (1 - share) * (1 - taken)))
+        assert stats.kstest(found.x, law.cdf).pvalue > FALSE_ALARM_RATE
+
+
+def assert_same(first, second):
+    np.testing.assert_equal([first.final, first.paths], [second.final, second.paths])
+
+
+@pytest.mark.parametrize(
+    ("case", "replicates", "top"),
+    [
+        (A | {"n": 1e9, "initial": 5}, 3, {}),
+        (A | LATENT | {"n": 300, "initial": 5}, 5, {"times": TIMES}),
+        (OFFICE, 10, {}),
+        (OFFICE | LATENT, 10, {"times": TIMES}),
+        (OFFICE | {"columns": {"weight": "none"}, "transmission": 0.1}, 100, {}),
+        (OFFICE | {"infectious_period": 30}, 100, {}),
+    ],
+)
+def test_compiled_and_interpreted_kernels_give_the_same_rows(monkeypatch, case, replicates, top):
+    found = []
+    for seconds in (0, np.inf):
+        monkeypatch.setattr(Budget, "seconds", seconds)
+        found.append(outcomes("network", case, replicates, **top))
+    assert_same(*found)
+    assert found[0].final["final_size"].max() > 20
+
+
+@pytest.mark.parametrize(
+    "case", [A | {"n": 2e4, "initial": 9}, OFFICE | {"initial_nodes": None, "initial": 9}]
+)
+def test_a_queue_that_overflows_starts_again_with_the_same_draws(monkeypatch, case):
+    roomy, real, tries = outcomes("network", case, 3, times=TIMES), courses.EventQueue.of, []
+
+    def cramped(capacity, wait, load, scratch):
+        tries.append(scratch)
+        return real(capacity // 500, wait, load, scratch // 500)
+
+    monkeypatch.setattr(courses.EventQueue, "of", cramped)
+    assert_same(roomy, outcomes("network", case, 3, times=TIMES))
+    assert len(tries) > 1
