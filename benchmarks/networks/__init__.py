@@ -1,0 +1,1 @@
+"""The network model against its peers, and its growth with size."""
