@@ -90,7 +90,7 @@ def test_a_crash_at_each_write_keeps_paths_and_replicates_in_step(monkeypatch, w
         with pytest.raises(epirun.RunError, match="No space left on device"):
             epirun.simulate(PATHS, out="run")
     assert_frame_equal(finished(PATHS), epirun.load(whole))
-    assert_frame_equal(pd.read_parquet("run/paths"), epirun.load(whole, "paths"))
+    assert_frame_equal(pd.read_parquet("run/paths"), epirun.load(whole, "paths").drop(columns="n"))
 
 
 def test_ctrl_c_during_the_last_write_does_not_lose_it(monkeypatch):

@@ -88,12 +88,8 @@ def test_formats_and_labels():
 
 def test_the_report_stands_alone_keeps_labels_as_text_and_holds_a_config_that_reruns(awkward):
     page = epirun.report(awkward).read_text(encoding="utf-8")
-    assert (
-        page.index('class="verdict')
-        < page.index("<table>")
-        < page.index("<img")
-        < page.index("<pre>")
-    )
+    places = [page.index(part) for part in ('class="finding', "<img", "<table>", "<pre>")]
+    assert places == sorted(places)
     assert "attack_rate[&lt;b&gt;]" in page
     assert not re.search(r"<b>|<script|<link|https?:|src=\"(?!data:)", page)
     text = page.split("<pre>")[1].split("</pre>")[0]

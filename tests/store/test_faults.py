@@ -79,7 +79,7 @@ def test_a_damaged_part_and_its_paths_are_set_aside_each_time(capsys):
         assert_frame_equal(epirun.load(simulate(PATHS), "paths"), whole)
         assert sorted(contents("run/damaged").values()) == sorted(kept)
         assert "It is now run/damaged/" in capsys.readouterr().err
-    assert_frame_equal(pd.read_parquet("run/paths"), whole)
+    assert_frame_equal(pd.read_parquet("run/paths"), whole.drop(columns="n"))
 
 
 @pytest.mark.parametrize(("old", "new"), [(b", 0, 300]", b", 0, 301]"), (b"major", b"majos")])

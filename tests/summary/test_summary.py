@@ -126,7 +126,7 @@ def test_json_csv_and_frames_hold_the_same_rows(command, run):
     summary = epirun.summarize(run)
     parsed = json.loads(command("summarize", run, "--format", "json").stdout)
     both = pd.read_csv(io.StringIO(command("summarize", run, "--format", "csv").stdout))
-    assert list(parsed) == ["comparisons", "fits"]
+    assert list(parsed) == ["comparisons", "fits", "differences"]
     assert list(summary.comparisons)[:15] == [
         *["run", "cell", "parameters", "statistic", "given", "replicates", "estimate", "mcse"],
         *["ci_low", "ci_high", "reference", "theory", "z", "verdict", "source"],
@@ -143,10 +143,10 @@ def test_labels_stay_text(run):
     assert r"attack\_rate{[}=65+ \& 50\%]" in summary.format("latex")
 
 
-def test_the_table_fits_a_terminal_and_ends_in_a_sentence(run):
+def test_the_table_fits_a_terminal_and_starts_with_a_sentence(run):
     lines = epirun.summarize(run).format().splitlines()
     assert max(map(len, lines)) <= 80
-    assert "Nothing contradicts the theory, but the limit is not settled" in " ".join(lines[-4:])
+    assert "Nothing contradicts the theory, but the limit is not settled" in " ".join(lines[2:5])
 
 
 def test_runs_are_found_under_a_path_and_can_be_moved(run):

@@ -34,8 +34,8 @@ def claim(statistic, value, **more):
     return [{"statistic": statistic, "value": value, "label": "mine", **more}]
 
 
-def closing(found):
-    return " ".join(found.format().split("\n\n")[-1].split())
+def conclusion(found):
+    return " ".join(found.format().split("\n\n")[1].split())
 
 
 def number_after(words, note):
@@ -140,7 +140,7 @@ def test_converges_means_that_the_whole_bracket_is_inside_the_tolerance():
 def test_a_rounded_claim_is_close_and_passes_only_with_a_tolerance(command):
     found = summary(claims=claim("attack_rate", 0.94))
     assert fit(found, "attack_rate", "claim").verdict == "close"
-    assert closing(found).endswith("close but not exact: it is off by 0.051%.")
+    assert "close but not exact: it is off by 0.051%." in conclusion(found)
     assert command("summarize", "run", "--strict").exit_code == 1
     assert command("summarize", "run", "--strict", "--tolerance", "2%").exit_code == 0
 
@@ -149,7 +149,9 @@ def test_two_sizes_are_enough():
     found = summary(n=[1e5, 1e8], claims=claim("p_major", "1 - 1/r0"), replicates=5000)
     assert fit(found, "p_major").verdict == "converges"
     assert fit(found, "p_major", "claim").verdict == "contradicts"
-    assert re.search(r"rejects 'mine' for p_major: it is off by [\d.]+% to [\d.]+%", closing(found))
+    assert re.search(
+        r"rejects 'mine' for p_major: it is off by [\d.]+% to [\d.]+%", conclusion(found)
+    )
 
 
 def test_a_limit_of_zero_has_an_absolute_tolerance():
@@ -189,7 +191,7 @@ def test_an_exact_claim_is_tested_in_each_cell(command, value, replicates, statu
     assert "claim" not in set(found.fits.reference)
     assert command("summarize", "run", "--strict").exit_code == status
     assert command("summarize", "run", "--check").exit_code == status % 3
-    assert "in both cells" in closing(found)
+    assert "in both cells" in conclusion(found)
 
 
 RARE = {"r0": 3, "infectivity": {"dist": "gamma", "mean": 1, "shape": 0.01}}
@@ -208,9 +210,9 @@ def test_a_claim_that_cannot_be_tested_is_named_and_nothing_reassures(command, t
     assert (found.passed, found.settled) == (True, False)
     assert fit(found, "attack_rate", "claim").verdict == "inconclusive"
     assert re.search(
-        f"'mine' for attack_rate is NOT SETTLED, as [^']*('.*' )?{cause}", closing(found)
+        f"'mine' for attack_rate is NOT SETTLED, as [^']*('.*' )?{cause}", conclusion(found)
     )
-    assert "Nothing" not in closing(found)
+    assert "Nothing" not in conclusion(found)
     assert command("summarize", "run", "--check").exit_code == 0
     assert command("summarize", "run", "--check", "--strict").exit_code == 3
 
@@ -218,10 +220,10 @@ def test_a_claim_that_cannot_be_tested_is_named_and_nothing_reassures(command, t
 def test_the_report_and_a_summary_of_several_runs_name_an_unsettled_claim():
     summary(n=[1e9], claims=claim("attack_rate", 0.1))
     page = epirun.report("run").read_text()
-    assert "a claim is not settled" in page
-    assert "the check passes" not in page
+    assert "1 claim NOT SETTLED" in page
+    assert 'class="finding passed"' not in page
     epirun.simulate(config(parameters={"n": 100, "r0": 2}), out="other")
-    assert closing(epirun.summarize(".")).endswith("A claim is not settled in run.")
+    assert "A claim is not settled in run." in conclusion(epirun.summarize("."))
 
 
 @pytest.mark.parametrize(
@@ -307,7 +309,7 @@ def test_a_plugins_formula_counts_as_a_claim_and_a_rate_narrows_its_bracket():
     draw = "rng.normal(1 + 1000 / n, 0.01, replicates)"
     plain, declared = of_plugin(draw, 1), of_plugin(draw, 1, "RATE = 1")
     assert (plain.settled, declared.settled) == (False, True)
-    assert closing(declared).count("'own.py' for mean(x) is right to within") == 1
+    assert conclusion(declared).count("'own.py' for mean(x) is right to within") == 1
 
 
 @pytest.mark.parametrize("threshold", ["0.9405 * n", 0, 5])
@@ -333,7 +335,7 @@ def test_a_small_chance_does_not_converge_to_zero():
 
 def test_a_claim_in_the_wrong_scale_is_told_of_it():
     found = summary(claims=claim("mean(final_size)", "attack_rate * n", given="major"))
-    assert closing(found).endswith("off by 100%. The statistic is already divided by n.")
+    assert "off by 100%. The statistic is already divided by n." in conclusion(found)
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-_MOST_DIGITS = 7
+_MOST_DIGITS = 6
 
 
 def to_error(values: Sequence[float | None], error: float | None) -> list[str]:

@@ -108,13 +108,14 @@ def statistic_label(statistic: Statistic) -> str:
     return name + (f"/{scale}" if scale else "") + ("*" if statistic.given == "major" else "")
 
 
-def statistic_words(statistic: Statistic) -> str:
+def statistic_words(statistic: Statistic, star: str = "*") -> str:
     """For a paper. What the user named, in brackets or as a compartment, stays as it is."""
     name, scale = statistic.name, bracketed(statistic.scale)
     name = re.sub(r"^(mean|var|cov|exponent)\((.*)\)$", lambda m: f"{_OF[m[1]]} {m[2]}", name)
     stem, *rest = re.split(r"(?=\[)", name, maxsplit=1)
     stem = "chance of a major outbreak" if stem == "p_major" else stem.replace("_", " ")
-    return " ".join([stem.replace("@", " at time "), *rest]) + (f" /{scale}" if scale else "")
+    words = " ".join([stem.replace("@", " at time "), *rest])
+    return words + star * (statistic.given == "major") + (f" / {scale}" if scale else "")
 
 
 def reference_label(reference: Reference) -> str:

@@ -128,9 +128,11 @@ def within_lines(groups: Mapping[str, Sequence[S]], lines: int) -> dict[str, lis
         urgent = sum(rank(row) == URGENT for row in ranked[name])
         return min(len(ranked[name]), max(most, urgent), lines - 1)
 
-    sizes = range(lines, _FEWEST_IN_A_GROUP, -1)
+    has_urgent = any(rank(rows[0]) == URGENT for rows in ranked.values())
+    fewest = 1 if has_urgent else _FEWEST_IN_A_GROUP
+    sizes = range(lines, fewest, -1)
     fitting = (most for most in sizes if sum(1 + size(name, most) for name in groups) <= lines)
-    most = next(fitting, _FEWEST_IN_A_GROUP)
+    most = next(fitting, fewest)
     kept: set[str] = set()
     for name in sorted(
         groups, key=lambda name: (not any(map(_fails, groups[name])), rank(ranked[name][0]))

@@ -45,10 +45,6 @@ def _has_star(table: ShortTable) -> bool:
     return any(line.statistic.given == "major" for line in table.lines)
 
 
-def _label(line: Line) -> str:
-    return statistic_words(line.statistic) + "*" * (line.statistic.given == "major")
-
-
 def _data(table: ShortTable) -> Table:
     """The numbers are still rounded, but plain, and each end of an interval has a column."""
     fields = {"run": "run", "group": "parameters", "statistic": "statistic", "given": "given"}
@@ -99,7 +95,8 @@ def _markdown(table: ShortTable) -> str:
     for heading, lines in _groups(table):
         rows += [[f"**{row(heading)[0]}**"]] * bool(heading)
         rows += [
-            row(_label(each), *(getattr(each, name) for name in table.columns)) for each in lines
+            row(statistic_words(each.statistic), *(getattr(each, name) for name in table.columns))
+            for each in lines
         ]
     sides = ["left", *("left" if name in _WORDS else "right" for name in table.columns)]
     padded = [each + [""] * (len(sides) - len(each)) for each in rows]
@@ -118,23 +115,21 @@ def _latex_number(text: str) -> str:
 
 
 def _latex(table: ShortTable) -> str:
-    width = 1 + len(table.columns)
+    # A page has no room for the bound, which the interval gives anyway.
+    columns = {name: heading for name, heading in table.columns.items() if name != "bound"}
+    width = 1 + len(columns)
 
     def across(text: str) -> str:
         return rf"\multicolumn{{{width}}}{{l}}{{{text}}} \\"
 
     def row(line: Line) -> str:
-        label = re.sub(r"/(n)$", r"/$\1$", escaped(statistic_words(line.statistic), "latex"))
-        cells = [
-            escaped(getattr(line, name), "latex")
-            if name in _WORDS
-            else _latex_number(getattr(line, name))
-            for name in table.columns
-        ]
-        return " & ".join([label + "$^*$" * (line.statistic.given == "major"), *cells]) + r" \\"
+        label = escaped(statistic_words(line.statistic, "\0"), "latex").replace("\0", "$^*$")
+        texts = {name: getattr(line, name) for name in columns}
+        cells = [escaped(v, "latex") if k in _WORDS else _latex_number(v) for k, v in texts.items()]
+        return " & ".join([re.sub(r"/ n$", "/ $n$", label), *cells]) + r" \\"
 
-    sides = "l" + "".join("l" if name in _WORDS else "r" for name in table.columns)
-    header = [escaped(each, "latex") for each in ("statistic", *table.columns.values())]
+    sides = "l" + "".join("l" if name in _WORDS else "r" for name in columns)
+    header = [escaped(each, "latex") for each in ("statistic", *columns.values())]
     text = [r"% Needs \usepackage{booktabs}.", rf"\begin{{tabular}}{{{sides}}}", r"\toprule"]
     text.append(" & ".join(each[0].upper() + each[1:] for each in header) + r" \\")
     for heading, lines in _groups(table):
@@ -160,7 +155,7 @@ def as_html(table: ShortTable) -> str:
             rows.append(f"<th {look}>{html.escape(heading)}</th>")
         for line in lines:
             texts = {
-                "statistic": _label(line),
+                "statistic": statistic_words(line.statistic),
                 **{name: getattr(line, name) for name in table.columns},
             }
             rows.append("".join(cell("td", *pair) for pair in texts.items()))
