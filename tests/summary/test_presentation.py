@@ -94,7 +94,10 @@ def test_misprints_are_shown_only_on_request(command):
     assert "as printed" not in epirun.report("run").read_text().split("<h2>Theory")[0]
     assert "(19) as printed" in found.format(all=True)
     assert "(19) as printed" in set(found.fits.source)
-    assert "As printed, (17), (18), (19) are refuted" in summary(PRINTED, misprints=True).format()
+    assert (
+        "Refuted as printed: (17) for var(duration); (18) for"
+        in summary(PRINTED, misprints=True).format()
+    )
     page = epirun.report("run").read_text()
     assert "<h1>coupon: 3 printed formulas refuted</h1>" in page
     assert 'class="finding misprint"' in page
@@ -110,7 +113,7 @@ def test_short_tables(command):
     rows = pd.read_csv(io.StringIO(found.format("csv", table="verdicts")))
     exact = found.fits.query("statistic == 'p_major'").iloc[0]
     ends = rows.query("statistic == 'p_major'")[["ci_low", "ci_high"]].iloc[0]
-    assert list(ends) == [round(exact.ci_low, 3), round(exact.ci_high, 3)]
+    assert list(ends) == [exact.ci_low * 1e3 // 1 / 1e3, (exact.ci_high * 1e3 // 1 + 1) / 1e3]
     assert "| chance of a major outbreak " in found.format("markdown", table="estimates")
     result = command("summarize", "run", "--table", "differences")
     assert (result.exit_code, "no baseline" in result.stderr) == (2, True)

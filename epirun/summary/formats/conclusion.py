@@ -9,7 +9,7 @@ from epirun.models.cell import with_bare_case
 from epirun.summary.formats.referee import referee_sentences
 from epirun.summary.formats.rounding import span, with_interval
 from epirun.summary.formats.row_text import off_by, percent, verdict_word, within
-from epirun.summary.formats.selection import main_differences, main_fits
+from epirun.summary.formats.selection import grouped, main_differences, main_fits
 from epirun.summary.run_summary import RunSummary
 from epirun.summary.verdicts.comparisons import Comparison, best_by_statistic
 from epirun.summary.verdicts.differences import AVERTED
@@ -56,14 +56,15 @@ def headline(run: RunSummary) -> str:
         case "misprint":
             sources = {row.reference.source for row in _refuted_contrasts(run, "print")}
             return f"{counted(len(sources), 'printed formula')} refuted"
-        case "estimates":
-            return "estimates only: nothing to test"
     if claims:
         return f"{counted(claims.total(), 'claim')} confirmed"
+    if run.differences:
+        cases = {row.own.cell.labels["case"] for row in run.differences}
+        return f"{counted(len(cases), 'case')} against '{run.experiment.analysis.baseline}'"
     if limits:
         settled = limits.total() - limits["inconclusive"]
         return f"{settled} of {counted(limits.total(), 'limit')} confirmed"
-    return "nothing contradicts the theory"
+    return "estimates only" if outcome(run) == "estimates" else "nothing contradicts the theory"
 
 
 def _effects(run: RunSummary) -> Iterator[str]:
@@ -114,9 +115,9 @@ def _refuted_contrasts(run: RunSummary, kind: str) -> list[Comparison]:
 
 def _contrasts(run: RunSummary) -> Iterator[str]:
     if misprints := _refuted_contrasts(run, "print"):
-        sources = sorted({row.reference.source.removesuffix(" as printed") for row in misprints})
-        verb = "are" if sources[1:] else "is"
-        yield f"As printed, {listed(sources, 4)} {verb} refuted, for {_names(misprints)}."
+        by_source = grouped(misprints, lambda row: row.reference.source.removesuffix(" as printed"))
+        parts = [f"{source} for {_names(rows)}" for source, rows in sorted(by_source.items())]
+        yield f"Refuted as printed: {'; '.join(parts)}."
     if against := _refuted_contrasts(run, "conjecture"):
         named = dict.fromkeys(f"{r.reference.source} for {r.statistic.name}" for r in against)
         yield f"As evidence, not proof: these sizes go against {listed(named, 4)}."
@@ -141,7 +142,8 @@ def _theory(run: RunSummary) -> Iterator[str]:
     open_fits = [fit.last for fit in headlines if fit.verdict == "inconclusive"]
     if headlines and not open_fits:
         widest = max((fit.distance for fit in headlines), key=lambda distance: distance.most)
-        yield f"Every headline limit is right to {within(widest._replace(is_absolute=False))}."
+        which = "other headline" if _refuted_contrasts(run, "print") else "headline"
+        yield f"Every {which} limit is right to {within(widest._replace(is_absolute=False))}."
     rest = f", but the limit is not settled for {_names(open_fits)}." if open_fits else "."
     if not fits and any(
         row.verdict == "differs" for row in best_by_statistic(rows) if row.statistic.headline

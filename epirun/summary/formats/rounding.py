@@ -3,30 +3,45 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 _MOST_DIGITS = 6
 
 
 def to_error(values: Sequence[float | None], error: float | None) -> list[str]:
     """All to the same place, at which ``error`` is from 3 to 30. An unknown value gives ""."""
-    known = [abs(value) for value in values if value is not None and math.isfinite(value)]
-    top = math.floor(math.log10(max(known))) if any(known) else 0
-    has_error = error is not None and 0 < error < math.inf
-    last = math.floor(math.log10(error / 3)) if error and has_error else top - 3
-    last = max(min(last, top - 1), top - _MOST_DIGITS + 1)
-
-    def text(value: float | None) -> str:
-        if value is None or not math.isfinite(value):
-            return ""
-        if -5 < top < 10:
-            return f"{round(value, -last):z,.{max(-last, 0)}f}"
-        return f"{value / 10.0**top:z.{top - last}f}e{top}"
-
-    return list(map(text, values))
+    first, last = _places(values, error)
+    return [_text(value, first, last) for value in values]
 
 
 def with_interval(value: float | None, low: float, high: float, *more: float | None) -> list[str]:
-    """The value, the two ends, and the rest, all rounded to half the interval's width."""
-    return to_error([value, low, high, *more], (high - low) / 2)
+    """The value, the two ends, and the rest, all rounded to half the interval's width.
+
+    The ends are rounded outwards, so that the interval still holds what it held.
+    """
+    first, last = _places([value, low, high, *more], (high - low) / 2)
+    unit = 10.0**last
+    if low < high:
+        low, high = (
+            float(unit * to(round(end / unit, 6))) for to, end in ((np.floor, low), (np.ceil, high))
+        )
+    return [_text(each, first, last) for each in (value, low, high, *more)]
+
+
+def _places(values: Sequence[float | None], error: float | None) -> tuple[int, int]:
+    """The powers of 10 of the first digit and of the last."""
+    known = [abs(value) for value in values if value is not None and math.isfinite(value)]
+    first = math.floor(math.log10(max(known))) if any(known) else 0
+    last = math.floor(math.log10(error / 3)) if error and 0 < error < math.inf else first - 3
+    return first, max(min(last, first - 1), first - _MOST_DIGITS + 1)
+
+
+def _text(value: float | None, first: int, last: int) -> str:
+    if value is None or not math.isfinite(value):
+        return ""
+    if -5 < first < 10:
+        return f"{round(value, -last):z,.{max(-last, 0)}f}"
+    return f"{value / 10.0**first:z.{first - last}f}e{first}"
 
 
 def span(low: str, high: str) -> str:
