@@ -43,12 +43,14 @@ class TimedOutcomes(Outcomes):
     was_compiled: bool = False
 
 
-def schedule_for(seconds_per_replicate: float, values_per_replicate: int) -> Schedule:
+def schedule_for(
+    seconds_per_replicate: float, values_per_replicate: int, least: int = 1
+) -> Schedule:
     """Small blocks first, so that a small run wastes little; then large ones, which are faster."""
 
     def size(seconds: float, most: int) -> int:
         fits = min(seconds / seconds_per_replicate, most, _LARGEST_VALUES / values_per_replicate)
-        return 1 << max(0, math.floor(math.log2(fits)))
+        return max(least, 1 << max(0, math.floor(math.log2(fits))))
 
     return Schedule(
         size(_FIRST_SECONDS, _FIRST_REPLICATES), size(_LARGEST_SECONDS, _LARGEST_REPLICATES)

@@ -150,7 +150,11 @@ def make_plan(
     sound, broken = folders.finished_parts(folder, has_paths, verify=verify) if stored else ([], [])
     work = work_of(experiment)
     schedules = {
-        each.cell.id: schedule_for(each.seconds_per_replicate, each.values_per_replicate)
+        each.cell.id: schedule_for(
+            each.seconds_per_replicate,
+            each.values_per_replicate,
+            experiment.model.least_block(each.cell.parameters, experiment.options),
+        )
         for each in work
     }
     seed = secrets.randbits(32) if experiment.seed is None else experiment.seed

@@ -68,6 +68,10 @@ class Model(ABC, Generic[P]):
         Raises Invalid if the simulation is out of reach.
         """
 
+    def least_block(self, parameters: P, options: Options) -> int:
+        """A power of 2: so many replicates cost no more than one."""
+        return 1
+
     @abstractmethod
     def simulate(
         self, parameters: P, options: Options, replicates: int, rng: np.random.Generator

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from epirun.engines.networks.coins import LANES
 from epirun.models.common import alignment
 from epirun.models.common.costs import check_direct_cost
 from epirun.models.model import Model, Options, Outcomes
@@ -62,6 +63,10 @@ class Network(Model[NetworkParameters]):
             return GraphSimulator.of(parameters).seconds(has_times) + recording
         return on_degrees.seconds(parameters, has_times) + recording
 
+    def least_block(self, parameters: NetworkParameters, options: Options) -> int:
+        is_final_on_graph = parameters.edges and options == Options()
+        return LANES if is_final_on_graph and GraphSimulator.of(parameters).uses_lanes else 1
+
     def simulate(
         self,
         parameters: NetworkParameters,
@@ -79,7 +84,8 @@ class Network(Model[NetworkParameters]):
                 partial(on_degrees.simulate, parameters),
                 on_degrees.values_drawn(parameters),
             )
-        step = max(1, _VALUES_AT_ONCE // max(values, 1))
+        least = self.least_block(parameters, options)
+        step = least * max(1, _VALUES_AT_ONCE // max(least * values, 1))
         counts = (min(step, replicates - start) for start in range(0, replicates, step))
         return outcomes.joined([run(options.times, count, rng) for count in counts])
 

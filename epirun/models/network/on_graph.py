@@ -5,10 +5,11 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from epirun.engines.networks import lanes
 from epirun.engines.networks.arcs import Arcs, Cases, Indices, uniform_first_cases
+from epirun.engines.networks.coins import LANES, MOST_DEGREE
 from epirun.engines.networks.courses import Course
 from epirun.engines.networks.graph_events import run_graph
+from epirun.engines.networks.lanes import Links, by_lanes
 from epirun.engines.networks.search import by_search
 from epirun.engines.variates import Generator
 from epirun.laws.distributions import Constant
@@ -51,6 +52,15 @@ class GraphSimulator:
         return arcs_of(self.p)
 
     @cached_property
+    def links(self) -> Links:
+        return Links.of(self.arcs, are_edges=self._shares_coins)
+
+    @property
+    def _shares_coins(self) -> bool:
+        assert self.p.edges
+        return isinstance(self.p.infectious_period, Constant) and not self.p.edges.is_directed
+
+    @cached_property
     def _degrees(self) -> tuple[int, float]:
         """The largest, and the mean at the end of an arc."""
         degrees = np.diff(self.arcs.starts)
@@ -87,18 +97,22 @@ class GraphSimulator:
 
     @cached_property
     def _seconds_for_a_word(self) -> float:
-        for_an_arc, (most, usual) = 6e-8, self._degrees
+        for_an_arc, (most, usual) = 3e-8 if self._shares_coins else 5e-8, self._degrees
         if not isinstance(self.p.infectious_period, Constant):
-            if len(self.arcs.weights) or most > lanes.MOST_DEGREE:
+            if len(self.arcs.weights) or most > MOST_DEGREE:
                 return np.inf
             for_an_arc += 1.2e-8 * min(usual, 20 + usual / 5)
         return 3e-4 + for_an_arc * len(self.arcs.targets) + 3e-8 * self.p.n
+
+    @property
+    def uses_lanes(self) -> bool:
+        return self._seconds_for_a_word < LANES * self._seconds_by_search
 
     def seconds(self, has_times: bool) -> float:
         tracked = 2e-8 * len(self.p.tracked)
         if has_times:
             return tracked + self._seconds_by_search + 8e-8 * self._cases
-        return tracked + min(self._seconds_by_search, self._seconds_for_a_word / lanes.LANES)
+        return tracked + min(self._seconds_by_search, self._seconds_for_a_word / LANES)
 
     def simulate(self, times: tuple[float, ...], replicates: int, rng: Generator) -> Outcomes:
         p, arcs = self.p, self.arcs
@@ -110,8 +124,9 @@ class GraphSimulator:
             load = min(p.n, 3 * self._cases) * (2 + min(self._contacts, 3))
             run_graph(arcs, cases, course, observed, load, replicates * self.seconds(True), rng)
             return outcomes.of_observations(p, observed, cases.was_infected)
-        searching = replicates * self._seconds_by_search
-        in_words = -(-replicates // lanes.LANES) * self._seconds_for_a_word
-        method = lanes.by_lanes if in_words < searching else by_search
-        method(arcs, cases, p.infectious_period, p.rate, min(in_words, searching), rng)
+        seconds = replicates * self.seconds(False)
+        if self.uses_lanes:
+            by_lanes(arcs, self.links, cases, p.infectious_period, p.rate, seconds, rng)
+        else:
+            by_search(arcs, cases, p.infectious_period, p.rate, seconds, rng)
         return Outcomes(outcomes.final_columns(p, cases.sizes, cases.was_infected))

@@ -11,11 +11,12 @@ from scipy import stats
 import epirun
 from epirun.engines import counts
 from epirun.engines.kernels import Budget
-from epirun.engines.networks import courses, lanes, stub_rounds
+from epirun.engines.networks import courses, stub_rounds
+from epirun.engines.networks.lanes import by_lanes
 from epirun.engines.networks.arcs import Cases
 from epirun.engines.networks.search import by_search
 from epirun.laws.transmissions import edge_chance
-from epirun.models.network.on_graph import arcs_of, draw_first_cases
+from epirun.models.network.on_graph import GraphSimulator, draw_first_cases
 from tests.models.network.cases import DISEASE, FIVE, LATENT, NINE, OFFICE, A, gamma
 from tests.support import (
     FALSE_ALARM_RATE,
@@ -104,7 +105,15 @@ def test_cases_beyond_the_table_draw_their_own_periods(monkeypatch):
     stub_rounds._transmission.cache_clear()
 
 
-@pytest.mark.parametrize("method", [lanes.by_lanes, by_search])
+def cases_by(method, p, replicates, tracked, rng):
+    cases = Cases.of(draw_first_cases(p, replicates, rng), np.array(tracked, np.int32))
+    simulator = GraphSimulator(p)
+    graph = (simulator.arcs, simulator.links) if method is by_lanes else (simulator.arcs,)
+    method(*graph, cases, p.infectious_period, p.rate, 1e6, rng)
+    return cases
+
+
+@pytest.mark.parametrize("method", [by_lanes, by_search])
 @pytest.mark.parametrize(
     "case",
     [
@@ -118,8 +127,7 @@ def test_cases_beyond_the_table_draw_their_own_periods(monkeypatch):
 def test_each_method_on_a_graph_infects_the_right_sets(case, method):
     model, only = cell("network", case)
     p, rng = only.parameters, np.random.default_rng(1)
-    cases = Cases.of(draw_first_cases(p, 20_001, rng), np.arange(p.n, dtype=np.int32))
-    method(arcs_of(p), cases, p.infectious_period, p.rate, 1.0, rng)
+    cases = cases_by(method, p, 20_001, range(p.n), rng)
     exact = model.exact_law(p, only.options, 60)
     sets = pd.MultiIndex.from_frame(pd.DataFrame(exact.outcomes)[list(p.tracked)])
     rows = pd.DataFrame(cases.was_infected.astype(int), columns=list(p.tracked))
@@ -127,15 +135,20 @@ def test_each_method_on_a_graph_infects_the_right_sets(case, method):
     assert (cases.sizes == rows.sum(axis=1)).all()
 
 
-def test_lanes_and_search_agree_on_a_graph_that_takes_many_batches_of_words():
-    edges = np.random.default_rng(1).integers(6000, size=(15_000, 2))
-    p = cell("network", DISEASE | {"edges": edges, "initial": 20})[1].parameters
+@pytest.mark.parametrize("period", [2, gamma(2, 1.5)])
+@pytest.mark.parametrize("is_lattice", [False, True])
+def test_lanes_and_search_agree_on_a_large_graph(period, is_lattice):
+    """It takes many batches of words, and both sweeps and steps from node to node."""
+    rng, nodes = np.random.default_rng(1), np.arange(14_400)
+    edges = rng.integers(12_000, size=(30_000, 2))
+    if is_lattice:
+        pairs = np.vstack([np.column_stack([nodes, np.roll(nodes, step)]) for step in (1, 120)])
+        edges = rng.permutation(nodes)[pairs]
+    case = {"edges": edges, "initial": 3, "transmission": 0.35, "infectious_period": period}
+    p = cell("network", case)[1].parameters
     sizes = []
-    for seed, method in enumerate((lanes.by_lanes, by_search)):
-        rng = np.random.default_rng(seed)
-        cases = Cases.of(draw_first_cases(p, 1500, rng), np.zeros(0, np.int32))
-        method(arcs_of(p), cases, p.infectious_period, p.rate, 1.0, rng)
-        sizes.append(cases.sizes)
+    for seed, method in enumerate((by_lanes, by_search)):
+        sizes.append(cases_by(method, p, 1000, (), np.random.default_rng(seed)).sizes)
     assert stats.ks_2samp(*sizes).pvalue > FALSE_ALARM_RATE
 
 
