@@ -97,6 +97,18 @@ def test_workers_may_come_late_one_at_a_time_and_all_die(cluster):
     assert_finished()
 
 
+def test_a_graph_reaches_a_worker_that_comes_late(cluster):
+    wait_for(Path("elsewhere/up").exists)
+    parameters = {"edges": [[1, 2], [2, 3]], "transmission": 1, "infectious_period": 1}
+    network = config("network", parameters=parameters, replicates=50)
+    run = epirun_process("simulate", save(network), "--out", "run", "--scheduler", cluster.address)
+    cluster.members.append(run)
+    assert any("has no workers. Waiting" in line for line in run.stderr)
+    cluster.add_worker()
+    assert ended(run)[0] == 0
+    assert_frame_equal(epirun.load("run"), epirun.load(epirun.simulate(network, jobs=1)))
+
+
 def test_a_lost_scheduler_is_named_and_finished_work_is_kept(cluster):
     cluster.add_worker()
     run = cluster.simulate()

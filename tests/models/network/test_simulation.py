@@ -12,8 +12,8 @@ import epirun
 from epirun.engines import counts
 from epirun.engines.kernels import Budget
 from epirun.engines.networks import courses, stub_rounds
-from epirun.engines.networks.lanes import by_lanes
 from epirun.engines.networks.arcs import Cases
+from epirun.engines.networks.lanes import by_lanes
 from epirun.engines.networks.search import by_search
 from epirun.laws.transmissions import edge_chance
 from epirun.models.network.on_graph import GraphSimulator, draw_first_cases

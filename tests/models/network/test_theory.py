@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from pytest import approx
 from scipy import stats
 
 import epirun
@@ -14,6 +13,7 @@ from epirun.models.network.theory.curves import states
 from tests.models.network.cases import DISEASE, FIVE, LATENT, NINE, OFFICE, A
 from tests.support import cell, config, exact_law, exp, predicted
 
+approx = pytest.approx
 LARGE = A | {"n": 1e9}
 
 

@@ -1,0 +1,129 @@
+"""Bad parameters, and a graph's way through a run: its folder, its workers, and verify."""
+
+import pickle
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+import epirun
+from epirun.config.read import read_experiment
+from epirun.fields import graph as graphs
+from epirun.fields.graph import Parcel
+from tests.commands import ended, epirun_process
+from tests.models.network.cases import DISEASE, FIVE, NINE, OFFICE, A
+from tests.support import ROOT, config
+
+POWER_LAW = {"dist": "power_law", "exponent": 2.5}
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        (FIVE | {"initial_nodes": ["a", "A"]}, "no node 'A'.\n  Did you mean 'a'"),
+        (FIVE | {"track": "z"}, "track: the graph has no node 'z'"),
+        (FIVE | {"n": 4}, "the graph has 5 nodes"),
+        (FIVE | {"initial": 2}, "cannot both be given"),
+        (FIVE | {"r0": 2}, "A given graph has no R0"),
+        (FIVE | A, "cannot both be given"),
+        (NINE | {"initial": 10}, "10 first cases, but n is 9"),
+        (DISEASE, "'degree' or 'edges' is missing"),
+        (A, "'n' is missing"),
+        (A | {"n": 99, "track": "all"}, "goes only with 'edges'"),
+        (A | {"n": 99, "transmission": None, "r0": 5}, "every edge transmits, R0 is 4."),
+        (A | {"n": 99, "degree": 1, "transmission": None, "r0": 0.5}, "R0 is 0"),
+        (A | {"n": 99, "degree": POWER_LAW}, "infinite variance"),
+        (A | {"n": 99, "degree": 0}, "no node has an edge"),
+        (A | {"n": 99, "degree": 2.5}, "fractional"),
+        (A | {"n": 99, "degree": {"dist": "geometric", "mean": 5000}}, "beyond a degree of"),
+        (A | {"n": 99, "infectious_period": 0}, "no time for contacts"),
+    ],
+)
+def test_bad_parameters_are_named(parameters, message):
+    with pytest.raises(epirun.InputError, match=message):
+        read_experiment(config("network", parameters=parameters))
+
+
+@pytest.mark.parametrize("top", [{"times": [1]}, {"method": "direct"}])
+def test_what_would_not_fit_in_memory_is_refused(top):
+    with pytest.raises(epirun.InputError, match=r"n: .*\n.*(smaller|Lower) n"):
+        epirun.simulate(config("network", parameters=A | {"n": 1e12}, **top))
+
+
+def run(parameters, out="run", **options):
+    study = config("network", parameters=parameters, replicates=300)
+    return epirun.simulate(study, out=out, quiet=True, **{"jobs": 1} | options)
+
+
+def test_a_run_holds_its_graph_once_and_stands_alone():
+    shutil.copy(OFFICE["edges"], "office.csv")
+    folder = run(OFFICE | {"edges": "office.csv"}, overrides={"grid.transmission": [1e-4, 2e-4]})
+    Path("office.csv").unlink()
+    [stored] = folder.glob("graphs/*")
+    assert pd.read_parquet(stored).neighbours.map(len).sum() == 2 * 755
+    assert (folder / "manifest.json").stat().st_size < 2000
+    process = epirun_process("summarize", "run", "--check")
+    assert ended(process)[0] == 0
+
+
+@pytest.mark.parametrize(
+    "damage", [Path.unlink, lambda path: path.write_bytes(path.read_bytes()[:-50])]
+)
+def test_a_lost_graph_is_named_and_written_again(monkeypatch, damage):
+    rows = epirun.load(run(FIVE))
+    [stored] = Path("run/graphs").iterdir()
+    damage(stored)
+    with monkeypatch.context() as patch:
+        patch.setattr(graphs, "_in_memory", {})
+        with pytest.raises(epirun.InputError, match="graph, is missing or damaged"):
+            epirun.load("run")
+    run(FIVE)
+    monkeypatch.setattr(graphs, "_in_memory", {})
+    assert_frame_equal(epirun.load("run"), rows)
+
+
+def test_another_graph_does_not_continue_a_run_but_can_replace_it():
+    [old] = run(FIVE).glob("graphs/*")
+    other = FIVE | {"edges": FIVE["edges"][1:]}
+    with pytest.raises(epirun.InputError, match=r"edges\.graph was"):
+        run(other)
+    [new] = run(other, overwrite=True).glob("graphs/*")
+    assert new != old
+    assert list(run(other, overwrite=True).glob("graphs/*")) == [new]
+
+
+def test_workers_get_a_graph_once_and_give_the_same_rows():
+    parameters = DISEASE | {"edges": np.random.default_rng(1).integers(2000, size=(5000, 2))}
+    experiment = read_experiment(config("network", parameters=parameters))
+    parcel = Parcel(experiment.graphs)
+    with parcel.lent():
+        assert len(pickle.dumps(experiment.cells[0])) < 2000 < 40_000 < len(pickle.dumps(parcel))
+    assert len(pickle.dumps(experiment.cells[0])) > 40_000
+    assert_frame_equal(*(epirun.load(run(parameters, f"on {k}", jobs=k)) for k in (1, 2)))
+
+
+def test_the_stored_run_of_a_given_graph():
+    shutil.copytree(ROOT / "tests/stored/format_1/network_edges", "run")
+    assert len(epirun.load("run")) == 30
+    assert "exact" in set(epirun.summarize("run").comparisons.reference)
+
+
+def test_verify_refutes_that_p_major_is_the_attack_rate():
+    claims = [{"statistic": "p_major", "value": "attack_rate"}]
+    for period, verdict in ((2, "confirmed"), (A["infectious_period"], "refuted")):
+        study = config("network", parameters=A | {"infectious_period": period}, claims=claims)
+        found = epirun.verify(study, within=0.05, out=verdict, jobs=1, quiet=True)
+        assert found.verdict == verdict
+
+
+def test_verify_keeps_a_given_graph_at_its_own_size():
+    claim = {"statistic": "mean(infected[e])", "value": 0.312675}
+    with pytest.raises(epirun.InputError, match="exact: true"):
+        epirun.verify(config("network", parameters=FIVE, claims=[claim]))
+    study = config("network", parameters=FIVE, claims=[claim | {"exact": True}])
+    assert epirun.verify(study, within=0.05, out="run", jobs=1, quiet=True).verdict == "confirmed"
+    assert set(epirun.load("run").n) == {5}
+    assert epirun.verify("run", out="copy", jobs=1, quiet=True).verdict == "confirmed"
