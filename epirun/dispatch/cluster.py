@@ -5,6 +5,7 @@ of workers that it saw first, and waits for ever if there are none.
 """
 
 import logging
+import pickle
 import time
 import uuid
 from collections.abc import Callable, Generator, Iterator
@@ -30,10 +31,17 @@ def on_cluster(
         while pending or not backlog.is_all_sent:
             # Tasks are sent even with no worker there: an adaptive cluster starts one for them.
             for number, task in backlog.until_full(max(1, census.threads())):
-                pending[executor.submit(Job.simulate, job, task)] = number
+                if job.graphs:  # The scheduler opens each task, and has no graph to lend it.
+                    pending[executor.submit(_simulate_sealed, pickle.dumps((job, task)))] = number
+                else:
+                    pending[executor.submit(Job.simulate, job, task)] = number
             done = wait(pending, _LOOK_SECONDS, FIRST_COMPLETED).done
             for future in sorted(done, key=_has_failed):
                 yield pending.pop(future), future.result()
+
+
+def _simulate_sealed(sealed: bytes) -> list[TimedOutcomes]:
+    return Job.simulate(*pickle.loads(sealed))
 
 
 @contextmanager

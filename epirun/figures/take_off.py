@@ -34,5 +34,5 @@ def take_off(view: RunView, request: FigureRequest) -> Figure | None:
         for each, cell in zip(others, cells, strict=True)
     ]
     style.name_ticks(axes, names)
-    axes.set_ylim(0, 1)
+    axes.set(ylabel="share of people, or chance", ylim=(0, 1))
     return figure

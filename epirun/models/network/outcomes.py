@@ -17,6 +17,10 @@ TIMED = ("peak_prevalence", "peak_time", ORIGIN)
 STATES = ("susceptible", "exposed", "infectious", "removed")
 
 
+def is_ever_filled(p: NetworkParameters, state: str) -> bool:
+    return state != "exposed" or p.latent_period.maximum() > 0
+
+
 def major_above(p: NetworkParameters) -> float:
     if p.edges:
         return p.first_cases + (p.n - p.first_cases) / 10

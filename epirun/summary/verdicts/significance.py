@@ -29,11 +29,12 @@ def test_value(found: Estimate, reference: Reference, noun: str) -> Test:
         return Test(untested=f"too few {noun}s: {FEWEST_REPLICATES} are needed")
     if found.mcse is None:
         return Test(untested=f"too few {noun}s for so extreme a quantile")
-    if found.is_proportion and not reference.mcse:
-        return _binomial_test(round(found.value * count), count, theory)
     gap = found.value - theory
     if reference.side and gap * reference.side <= reference.slack:
         return Test(gap / found.mcse if found.mcse else None, 1.0)
+    if found.is_proportion and not reference.mcse:
+        edge = theory + reference.side * reference.slack
+        return _binomial_test(round(found.value * count), count, edge)
     gap -= reference.side * reference.slack
     error = found.uncertainty.plus(reference.mcse, NUMERICAL_ERROR * max(abs(theory), 1e-3))
     score = error.score(-gap)

@@ -13,6 +13,8 @@ import epirun
 from epirun.config.read import read_experiment
 from epirun.fields import graph as graphs
 from epirun.fields.graph import Parcel
+from epirun.models.network.theory import given_graph
+from epirun.models.network.theory.messages import Bound
 from tests.commands import ended, epirun_process
 from tests.models.network.cases import DISEASE, FIVE, NINE, OFFICE, A
 from tests.support import ROOT, config
@@ -60,7 +62,10 @@ def run(parameters, out="run", **options):
 
 def test_a_run_holds_its_graph_once_and_stands_alone():
     shutil.copy(OFFICE["edges"], "office.csv")
-    folder = run(OFFICE | {"edges": "office.csv"}, overrides={"grid.transmission": [1e-4, 2e-4]})
+    folder = run(
+        OFFICE | {"edges": "office.csv", "track": "all"},
+        overrides={"grid.transmission": [1e-4, 2e-4]},
+    )
     Path("office.csv").unlink()
     [stored] = folder.glob("graphs/*")
     assert pd.read_parquet(stored).neighbours.map(len).sum() == 2 * 755
@@ -103,6 +108,15 @@ def test_workers_get_a_graph_once_and_give_the_same_rows():
         assert len(pickle.dumps(experiment.cells[0])) < 2000 < 40_000 < len(pickle.dumps(parcel))
     assert len(pickle.dumps(experiment.cells[0])) > 40_000
     assert_frame_equal(*(epirun.load(run(parameters, f"on {k}", jobs=k)) for k in (1, 2)))
+
+
+@pytest.mark.parametrize(("factor", "passes"), [(1, True), (0.4, False)])
+def test_a_bound_on_a_chance_fails_only_from_its_own_side(monkeypatch, factor, passes):
+    real = given_graph.bound
+    monkeypatch.setattr(given_graph, "bound", lambda p: Bound(factor * real(p).chances))
+    rows = epirun.summarize(run(OFFICE | {"track": [15, 17]})).comparisons
+    risks = rows[rows.statistic.str.contains("infected")]
+    assert (set(risks.verdict) == {"agrees"}) == passes
 
 
 def test_the_stored_run_of_a_given_graph():

@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 
 from epirun.arrays import Floats
 from epirun.models.common.outbreak_theory import FINAL_SIZE
+from epirun.models.network.outcomes import STATES, is_ever_filled
 from epirun.models.network.parameters import NetworkParameters
 from epirun.models.network.theory.messages import bound
-from epirun.models.predictions import Reference, Statistic, Theory, Variable
+from epirun.models.predictions import Drawing, Reference, Statistic, Theory, Variable
 
 SOURCE = "Message passing"
 _MOST_HEADLINES = 5
@@ -43,4 +44,5 @@ def theory(p: NetworkParameters, times: Sequence[float]) -> Theory:
         ),
         *(risk(column, node) for column, node in tracked.items()),
     ]
-    return Theory({}, statistics, rates=())
+    curves = {name: Drawing(1, "", is_default=is_ever_filled(p, name)) for name in STATES if times}
+    return Theory({}, statistics, rates=(), curves=curves)

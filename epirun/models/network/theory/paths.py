@@ -3,15 +3,16 @@
 Each value is solved with two steps, and their difference is given as its error.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from epirun.arrays import Floats
 from epirun.models.common import alignment
 from epirun.models.common.alignment import ORIGIN, Alignment, Curves
 from epirun.models.network.limits import limits
-from epirun.models.network.outcomes import level_share
+from epirun.models.network.outcomes import STATES, is_ever_filled, level_share
 from epirun.models.network.parameters import NetworkParameters
 from epirun.models.network.theory.curves import peak, renewal_of, solve, states
 from epirun.models.predictions import (
@@ -32,7 +33,16 @@ _LEAST_ERROR = 1e-5
 
 
 def _tested(p: NetworkParameters) -> list[str]:
-    return ["susceptible", *["exposed"] * bool(p.latent_period.maximum()), "infectious"]
+    return [state for state in STATES[:-1] if is_ever_filled(p, state)]
+
+
+def _drawings(
+    p: NetworkParameters, times: Floats, values: Mapping[str, Floats]
+) -> dict[str, Drawing]:
+    return {
+        state: Drawing(p.n, "n", [Line("limit", times, shares)], is_ever_filled(p, state))
+        for state, shares in values.items()
+    }
 
 
 def _limit(p: NetworkParameters, values: Sequence[float], untested: str) -> list[Reference]:
@@ -80,12 +90,11 @@ def from_time_0(
                     f"mean({variable.name})", (variable,), "all", p.n, "n", limit, spread=spread
                 )
             )
-    grid, values = states(at, latent, _STEPS[0], np.linspace(0, times[-1], 400))
-    curves = {name: Drawing(p.n, "n", [Line("limit", grid, each)]) for name, each in values.items()}
+    curves = _drawings(p, *states(at, latent, _STEPS[0], np.linspace(0, times[-1], 400)))
     return replace(base, statistics=statistics, curves=curves)
 
 
-def _around_peak(p: NetworkParameters, step: float) -> np.ndarray:
+def _around_peak(p: NetworkParameters, step: float) -> Floats:
     """Times among which the peak is. The first cases can put it just before or after a jump."""
     at, latent = limits(p), p.latent_period
     grid = solve(at, latent, step).times
@@ -132,7 +141,7 @@ def aligned(base: Theory, p: NetworkParameters, times: Sequence[float], untested
     return replace(
         base,
         statistics=[*statistics, *on_curve.means(_tested(p), offsets, references)],
-        curves=on_curve.drawings(lambda column: [curves.line(column, "limit")]),
+        curves=_drawings(p, curves.times, curves.values),
         time_label=alignment.TIME_LABEL,
         time_origin=ORIGIN,
     )
