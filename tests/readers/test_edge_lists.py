@@ -73,6 +73,8 @@ def test_graphs_without_weights(text):
         "Source,Target,Type,Id,Label,timeset,Weight\na,b,Undirected,0,,,2.5\n"
         'b,c,Undirected,1,,"<[1.0, 2.0]>",1.0\na,c,Undirected,2,,,1500.0\n',
         "Weight;Source;Target\n2,5;a;b\n1;b;c\n1 500;a;c\n",
+        "a;b;2,5\nb;c;1\na;c;1.500,0\n",
+        'a,b,2.5\nb,c,1\na,c,"1,500.0"\n',
         "a b 2\nb a 0.5\nb c 1\na c 1000\na c 500\nc c 3\n",
         "a b 2.5\nb a 2.5\nb c 1\nc b 1\na c 1500\nc a 1500\n",
     ],
@@ -144,6 +146,8 @@ def test_what_was_read_is_said():
         ("a b 1\nb c -2\n", {}, r"line 2 \(b c -2\) has a negative weight"),
         ("a b 1\nb c 2\nc d NA\n", {}, "line 3 .* not a number"),
         ("a;b;1,500\n", {}, "thousands or decimals"),
+        ("a;b;2,5\nb;c;1.500\n", {}, "line 2 .* thousands or decimals"),
+        ("from,to\n1,2\nfrom,to\n2,3\n", {}, "line 3 .* repeats the header"),
         ("a,b,1\nb,c,\nc,d,1\n", {}, "line 2 .* lacks a weight"),
         ("1 2\n2 3\n3\n", {}, "line 3 .* fewer than 2 columns"),
         ("a b\nb c\nNew York c\n", {}, "line 3 .* more than 2 columns"),

@@ -2,19 +2,21 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from epirun.arrays import Floats, Ints
 from epirun.errors import Invalid
-from epirun.laws.distributions import Distribution
+from epirun.laws.distributions import Atoms, Distribution
 from epirun.laws.power_law import PowerLaw
 from epirun.laws.rounding import largest_remainders
 from epirun.laws.transmissions import edge_chance
 
 _MOST_DEGREE = 20_000
 """Beyond this, the atoms of a law with no end are no longer the law itself."""
+
+_BAND_RATIO, _POINTS_IN_BAND = 1.25, 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,15 +49,36 @@ class Degrees:
         weights = (self.chances * self.values)[has_edges]
         return Degrees(self.values[has_edges] - 1, weights / math.fsum(weights))
 
+    @cached_property
+    def quadrature(self) -> Atoms:
+        """Far fewer points, with the same expectations of functions as smooth as k**j z**k.
+
+        In each band of a long tail, such a function is a polynomial through Chebyshev's points.
+        """
+        bands = np.log1p(self.values) // math.log(_BAND_RATIO)
+        cuts, points, weights = np.flatnonzero(np.diff(bands)) + 1, [], []
+        basis, unit = (
+            np.polynomial.chebyshev.chebvander,
+            np.polynomial.chebyshev.chebpts1(_POINTS_IN_BAND),
+        )
+        for k, chances in zip(
+            np.split(1.0 * self.values, cuts), np.split(self.chances, cuts), strict=True
+        ):
+            if len(k) > 2 * len(unit):
+                middle, half = (k[-1] + k[0]) / 2, (k[-1] - k[0]) / 2
+                moments = chances @ basis((k - middle) / half, len(unit) - 1)
+                k, chances = (
+                    middle + half * unit,
+                    np.linalg.solve(basis(unit, len(unit) - 1).T, moments),
+                )
+            points.append(k)
+            weights.append(chances)
+        return Atoms(np.concatenate(points), np.concatenate(weights))
+
     def any_of(self, chance: Floats | float) -> Floats:
         """That some edge has an event of this chance: 1 - f(1 - chance), with all its digits."""
-        flat = np.log1p(-np.minimum(np.ravel(chance), 1 - 1e-16))
-        step = max(1, (1 << 21) // len(self.values))
-        pieces = [
-            -np.expm1(np.outer(flat[start : start + step], self.values)) @ self.chances
-            for start in range(0, len(flat), step)
-        ]
-        return np.concatenate(pieces).reshape(np.shape(chance))
+        logs, (k, weights) = np.log1p(-np.minimum(chance, 1 - 1e-16)), self.quadrature
+        return np.asarray(-np.expm1(np.multiply.outer(logs, k)) @ weights)
 
 
 @lru_cache(maxsize=64)

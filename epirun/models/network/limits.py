@@ -14,7 +14,7 @@ from epirun.limits.branching import CRITICAL_MARGIN
 from epirun.models.network.degrees import Degrees, whole_counts
 from epirun.models.network.parameters import NetworkParameters
 
-_ORDERS = 4
+_ORDERS, _ROUNDING = 4, 1e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,17 +109,17 @@ class NetworkLimits:
         fixed -= expected(d) ** 2 * e / (1 - e)
         by_degree = m - c * k * z**2
         extra = expected((by_degree - expected(by_degree)) ** 2) if self.is_random else 0.0
-        return max(fixed + extra, 0.0)
+        return fixed + extra if fixed + extra > _ROUNDING else 0.0
 
     def dying_moments(self, degrees: Degrees, survival: float) -> Floats:
         """A case's first factorial moments of offspring, given that its line dies out."""
         chances, weights = self.chances
-        k, logs = 1.0 * degrees.values, np.log1p(-np.minimum(chances * survival, 1 - 1e-16))
+        (k, shares), logs = degrees.quadrature, np.log1p(-np.minimum(chances * survival, 1 - 1e-16))
         dying = max(1 - survival, 1e-300)
         moments, falling = [], np.ones(len(k))
         for order in range(_ORDERS + 1):
             left = np.maximum(k - order, 0)
-            terms = [np.exp(log * left) @ (falling * degrees.chances) for log in logs]
+            terms = np.exp(np.outer(logs, left)) @ (falling * shares)
             moments.append((chances * dying) ** order * terms @ weights)
             falling = falling * left
         return np.asarray(np.array(moments[1:]) / max(moments[0], 1e-300))

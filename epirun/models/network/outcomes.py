@@ -42,7 +42,7 @@ def observations(p: NetworkParameters, times: tuple[float, ...], replicates: int
 def final_columns(p: NetworkParameters, sizes: Ints, was_infected: Bools | None = None) -> Columns:
     """``was_infected`` has a column for each tracked node."""
     by_node = () if was_infected is None else was_infected.T.astype(np.int64)
-    tracked = dict(zip(p.tracked, by_node, strict=True))
+    tracked = dict(zip(p.tracked, by_node, strict=False))
     return {"final_size": sizes, "major": sizes > major_above(p), **tracked}
 
 

@@ -5,7 +5,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -46,21 +46,23 @@ class Cells:
     """The comments above the first row."""
     names: list[str] = field(default_factory=list)
     """Of the columns, where the format itself gives them."""
+    notes: list[str] = field(default_factory=list)
 
 
 def cells_of_file(path: Path) -> Cells:
     remarks: list[str] = []
-    batches = _without_remarks(batches_of_lines(path), remarks)
+    notes: list[str] = []
+    batches = _without_remarks(batches_of_lines(path, notes), remarks)
     first = next(batches, None)
     if first is None:
         return Cells(iter(()))
     sample = first[1][:SAMPLE].to_pylist()
     batches = itertools.chain([first], batches)
     if all(re.search(_NETWORKX, line) for line in sample):
-        return _of_networkx(batches, first[1].to_pylist(), remarks)
+        return replace(_of_networkx(batches, first[1].to_pylist(), remarks), notes=notes)
     delimiter = _delimiter(sample)
     split = (Batch(numbers, _split(lines, delimiter)) for numbers, lines in batches)
-    return Cells(split, remarks)
+    return Cells(split, remarks, notes=notes)
 
 
 def _without_remarks(batches: Iterable[Any], remarks: list[str]) -> Iterator[tuple[Ints, Any]]:

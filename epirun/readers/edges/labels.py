@@ -51,11 +51,12 @@ def _are_floats(labels: Any) -> bool:
     return bool((np.abs(values) < 2**53).all() and not (values % 1).any())
 
 
-def differing_in_case(labels: Any) -> list[str]:
-    """Two labels that differ only in letter case, if there are any."""
+def nearly_alike(labels: Any) -> list[str]:
+    """Two labels that differ only in letter case, width or a last full stop, if there are any."""
     if pc.all(pc.ascii_is_decimal(labels)).as_py():
         return []
-    folded = pc.utf8_lower(labels).dictionary_encode().indices.to_numpy()
+    plain = pc.utf8_rtrim(pc.utf8_normalize(labels, "NFKC"), ".")
+    folded = pc.utf8_lower(plain).dictionary_encode().indices.to_numpy()
     counts = np.bincount(folded)
     alike: list[str] = labels.take(np.flatnonzero(folded == counts.argmax())[:2]).to_pylist()
     return alike if len(alike) > 1 else []

@@ -57,9 +57,11 @@ def _surveyed(path: Path) -> str:
     return marked or ("utf-8" if is_utf8 else "cp1252")
 
 
-def batches_of_lines(path: Path) -> Iterator[Any]:
+def batches_of_lines(path: Path, notes: list[str]) -> Iterator[Any]:
     """Arrays of lines. Blank ones are kept, so that lines can be counted."""
     encoding = _surveyed(path)
+    if encoding == "cp1252":
+        notes.append("It is not UTF-8, so it is read as Windows-1252.")
     with _opened(path) as file, io.TextIOWrapper(file, encoding, "replace", newline="") as stream:
         while text := stream.read(_BATCH):
             rest = stream.readline(_BATCH)

@@ -55,26 +55,32 @@ def listing_of(cells: Cells, reading: Reading) -> Listing:
         _check_widths(batch, needed, layout.width)
         sources.append(_column(batch, source, "node"))
         targets.append(_column(batch, target, "node"))
+        if not (layout.name(source).isdecimal() or cells.names):
+            ends = (
+                pc.equal(sources[-1], layout.name(source)),
+                pc.equal(targets[-1], layout.name(target)),
+            )
+            _refuse(batch, pc.and_(*ends), "repeats the header", "Remove it.")
         if isinstance(weight, int):
             weights.append(_weights(batch, weight))
         if kind is not None:
             kinds.append(_directions(batch, kind))
-    notes = [_what_was_read(layout, source, target, weight), *layout.notes]
+    notes = [_what_was_read(layout, source, target, weight), *layout.notes, *cells.notes]
     sources += targets
     targets.clear()
     labels, places = numbered(sources, notes)
-    ends = places.reshape(2, -1)
-    if layout.may_be_header and ends.shape[1] > 1 and not np.isin(ends[:, 1:], ends[:, 0]).any():
+    pairs = places.reshape(2, -1)
+    if layout.may_be_header and pairs.shape[1] > 1 and not np.isin(pairs[:, 1:], pairs[:, 0]).any():
         raise Invalid(
             f"{layout.body[0]} may be a header, or an edge that touches no other.",
             "Beside 'edges', write 'columns: {header: true}' or 'columns: {header: false}'.",
         )
-    counted_rows = np.ones(ends.shape[1]) if weight == ROWS else None
+    counted_rows = np.ones(pairs.shape[1]) if weight == ROWS else None
     says_directed = any(re.search(r"(?i)\b(directed|asym)\b", line) for line in cells.remarks)
     return Listing(
         labels,
-        ends[0],
-        ends[1],
+        pairs[0],
+        pairs[1],
         np.concatenate(weights) if weights else counted_rows,
         np.concatenate(kinds) if kinds else None,
         "its remarks call it directed" if says_directed else "",
@@ -121,20 +127,35 @@ def _weights(batch: Batch, column: int) -> Floats:
     cells = _column(batch, column, "weight")
     if not pc.all(pc.match_substring_regex(cells, _NUMBER)).as_py():
         cells = pc.replace_substring(cells, "\N{MINUS SIGN}", "-")
-        _refuse(
-            batch,
-            pc.match_substring_regex(cells, r"^[1-9]\d{0,2},\d{3}$"),
-            "has a comma that could mark thousands or decimals",
-            "Save the weights with a decimal point, and no mark for thousands.",
-        )
-        cells = pc.replace_substring_regex(cells, r"(\d)[ '](\d{3})", r"\1\2")
-        cells = pc.replace_substring(cells, ",", ".", max_replacements=1)
+        cells = _with_decimal_points(batch, cells)
         is_number = pc.match_substring_regex(cells, _NUMBER)
         _refuse(batch, pc.invert(is_number), "has a weight that is not a number", "Mend it.")
     values = cells.cast(pa.float64())
     _refuse(batch, pc.less(values, 0), "has a negative weight", "Give weights of 0 or more.")
     _refuse(batch, pc.greater(values, LARGEST_WEIGHT), "has a weight above 1e30", "Mend it.")
     return np.asarray(values.to_numpy())
+
+
+def _with_decimal_points(batch: Batch, cells: Any) -> Any:
+    """And without marks for thousands. A number with both marks shows which is which."""
+
+    def matching(pattern: str) -> Any:
+        return pc.match_substring_regex(cells, pattern)
+
+    has_decimal_commas = pc.any(matching(r",\d+$")).as_py()
+    _refuse(
+        batch,
+        matching(r"^[1-9]\d{0,2}" + ("[.,]" if has_decimal_commas else ",") + r"\d{3}$"),
+        "has a mark that could be for thousands or decimals",
+        "Save the weights with a decimal point, and no mark for thousands.",
+    )
+    for mark, decimal in ((",", "."), (".", ","), (" ", ".,"), ("'", ".,")):
+        is_grouped = matching(rf"^[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{decimal}]\d+)?$")
+        is_plain = matching(_NUMBER)
+        cells = pc.if_else(
+            pc.and_not(is_grouped, is_plain), pc.replace_substring(cells, mark, ""), cells
+        )
+    return pc.replace_substring(cells, ",", ".", max_replacements=1)
 
 
 def _directions(batch: Batch, column: int) -> Bools:

@@ -9,7 +9,7 @@ from epirun.english import counted, number
 from epirun.errors import Invalid, KeyPath
 from epirun.fields.graph import EdgeSource, Graph, Reading
 from epirun.readers.edges.cells import Batch, Cells, cells_of_file
-from epirun.readers.edges.labels import differing_in_case
+from epirun.readers.edges.labels import nearly_alike
 from epirun.readers.edges.listing import Listing, listing_of
 from epirun.readers.edges.merging import graph_of
 from epirun.readers.edges.objects import kind_of, listing_of_object
@@ -69,6 +69,6 @@ class EdgeList(EdgeSource):
                 self.account.append(
                     f"The labels skip {gaps}. To count them as nodes, set n: {span}."
                 )
-        if alike := differing_in_case(listing.labels):
+        if alike := nearly_alike(listing.labels):
             cause = f"{self}: '{alike[0]}' and '{alike[1]}' are read as two nodes."
             self.doubts[cause, "If they are one, spell them alike."] = None

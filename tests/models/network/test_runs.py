@@ -17,7 +17,7 @@ from epirun.models.network.theory import given_graph
 from epirun.models.network.theory.messages import Bound
 from tests.commands import ended, epirun_process
 from tests.models.network.cases import DISEASE, FIVE, NINE, OFFICE, A
-from tests.support import ROOT, config
+from tests.support import ROOT, config, table
 
 POWER_LAW = {"dist": "power_law", "exponent": 2.5}
 
@@ -53,6 +53,24 @@ def test_bad_parameters_are_named(parameters, message):
 def test_what_would_not_fit_in_memory_is_refused(top):
     with pytest.raises(epirun.InputError, match=r"n: .*\n.*(smaller|Lower) n"):
         epirun.simulate(config("network", parameters=A | {"n": 1e12}, **top))
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        A | {"n": 1},
+        A | {"n": 2, "initial": 2},
+        A | {"n": 1000, "transmission": 1e-25},
+        A | {"n": 1000, "transmission": None, "r0": 1},
+        A | {"n": 1000, "latent_period": 1e9},
+        {"n": 1000, "degree": 3, "transmission": 1e12, "infectious_period": 1},
+        DISEASE | {"n": 3, "degree": table([0, 1], [0.99, 0.01])},
+        FIVE | {"transmission": 1e12},
+        FIVE | {"initial_nodes": list("abcde")},
+    ],
+)
+def test_extremes_run_and_reject_nothing(parameters):
+    assert epirun.summarize(run(parameters, overrides={"times": [0, 1, 50]})).passed
 
 
 def run(parameters, out="run", **options):
@@ -122,7 +140,13 @@ def test_a_bound_on_a_chance_fails_only_from_its_own_side(monkeypatch, factor, p
 def test_the_stored_run_of_a_given_graph():
     shutil.copytree(ROOT / "tests/stored/format_1/network_edges", "run")
     assert len(epirun.load("run")) == 30
-    assert "exact" in set(epirun.summarize("run").comparisons.reference)
+    assert epirun.summarize("run").passed
+
+
+def test_a_tiny_graph_agrees_with_every_exact_value():
+    rows = epirun.summarize(run(NINE, replicates=20_000)).comparisons.query("reference == 'exact'")
+    assert {"law(final_size)", "mean(infected[8])", "p_major"} < set(rows.statistic)
+    assert set(rows.verdict) == {"agrees"}
 
 
 def test_verify_refutes_that_p_major_is_the_attack_rate():

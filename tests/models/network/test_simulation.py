@@ -61,15 +61,13 @@ def with_independent_edges(case):
     ],
 )
 def test_final_sizes_fit_the_exact_law(case, method):
-    law = exact_law("network", case).groupby(level=0).sum()
-    law.index = pd.MultiIndex.from_arrays([law.index])
+    law = exact_law("network", case)
     assert fits_law(sample("network", case, RUNS // 2, **METHODS[method]), law)
 
 
 @pytest.mark.parametrize("case", [A | {"n": 10}, NINE])
 def test_independent_periods_for_a_cases_edges_fail(case):
-    law = exact_law("network", case).groupby(level=0).sum()
-    law.index = pd.MultiIndex.from_arrays([law.index])
+    law = exact_law("network", case)
     assert not fits_law(sample("network", with_independent_edges(case), RUNS // 2), law)
 
 
@@ -128,7 +126,7 @@ def test_each_method_on_a_graph_infects_the_right_sets(case, method):
     model, only = cell("network", case)
     p, rng = only.parameters, np.random.default_rng(1)
     cases = cases_by(method, p, 20_001, range(p.n), rng)
-    exact = model.exact_law(p, only.options, 60)
+    [exact] = model.exact_law(p, only.options, 60).others
     sets = pd.MultiIndex.from_frame(pd.DataFrame(exact.outcomes)[list(p.tracked)])
     rows = pd.DataFrame(cases.was_infected.astype(int), columns=list(p.tracked))
     assert fits_law(rows, pd.Series(exact.probabilities, sets))

@@ -8,6 +8,7 @@ import epirun
 from epirun.laws.distributions import Exponential
 from epirun.laws.power_law import PowerLaw
 from epirun.laws.transmissions import success_table
+from epirun.models.network.degrees import Degrees
 from epirun.models.network.limits import limits
 from epirun.models.network.theory.curves import states
 from tests.models.network.cases import DISEASE, FIVE, LATENT, NINE, OFFICE, A
@@ -94,7 +95,7 @@ def test_the_exact_law_of_ten_nodes():
 
 
 def test_the_exact_law_and_the_bound_on_five_nodes():
-    law = exact_law("network", FIVE).groupby(level=0).sum()
+    law = exact_law("network", FIVE)
     assert law.tolist() == approx([0.238528, 0.178514, 0.224369, 0.114607, 0.243982], abs=1e-6)
     name = "mean(infected[e])"
     assert predicted("network", FIVE, "exact")[name] == approx(0.312675, abs=1e-6)
@@ -131,6 +132,13 @@ def test_successes_of_one_period_are_right_for_many_contacts(contacts):
     for size in (contacts, contacts // 2):
         due = stats.betabinom(size, 1, 1 / 0.8).pmf(np.arange(size + 1))
         assert table[size, : size + 1] == approx(due, abs=1e-11)
+
+
+def test_a_long_tail_of_degrees_keeps_its_generating_function():
+    degrees, chances = Degrees.of(PowerLaw(1.5, 2000)), np.geomspace(1e-12, 0.999, 30)
+    assert len(degrees.quadrature.values) < len(degrees.values) / 100
+    summed = -np.expm1(np.outer(np.log1p(-chances), degrees.values)) @ degrees.chances
+    assert degrees.any_of(chances) == approx(summed, rel=1e-11, abs=0)
 
 
 def test_the_power_law():

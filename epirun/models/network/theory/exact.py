@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.stats import multinomial
@@ -35,7 +36,12 @@ def on_graph(p: NetworkParameters, seconds: float) -> ExactLaw | None:
     rates *= p.rate
     law = infected_sets.law_of_sets(rates, p.infectious_period, starts_inside)
     columns = final_columns(p, sizes[law > 0], inside[law > 0][:, list(p.tracked.values())])
-    return ExactLaw(columns, law[law > 0] / law.sum(), ["final_size"], _SOURCE)
+    of_sets = ExactLaw(columns, law[law > 0] / law.sum(), (), _SOURCE)
+    return replace(_of_sizes(p, np.bincount(sizes, law) / law.sum()), others=[of_sets])
+
+
+def _of_sizes(p: NetworkParameters, law: Floats) -> ExactLaw:
+    return ExactLaw(final_columns(p, np.flatnonzero(law)), law[law > 0], ["final_size"], _SOURCE)
 
 
 def on_degrees(p: NetworkParameters, seconds: float) -> ExactLaw | None:
@@ -56,7 +62,7 @@ def on_degrees(p: NetworkParameters, seconds: float) -> ExactLaw | None:
         return None
     table = success_table(p.infectious_period, p.rate, int(degrees[-1]))
     law = chances @ [_law(degrees, counts, p.first_cases, table) for counts in mixture]
-    return ExactLaw(final_columns(p, np.flatnonzero(law)), law[law > 0], ["final_size"], _SOURCE)
+    return _of_sizes(p, law)
 
 
 def _seconds(degrees: Ints, counts: Ints, first: int) -> float:
