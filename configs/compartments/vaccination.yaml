@@ -28,5 +28,7 @@ cases:                   # the two age groups are about as large
   ages 5-17: {uptake: [0, 0.04, 0, 0, 0]}
 
 figures:
+  - attack_rates
   - incidence
+  - paths_by_type
   - {kind: estimates, along: case, of: [attack_rate, "attack_rate[5-17]", "attack_rate[65+]"]}

@@ -29,4 +29,4 @@ cases:
 figures:
   - {kind: regime_table, name: tables_1_and_2}
   - r0_error
-  - {kind: estimates, along: case, of: [attack_rate, p_major]}
+  - {kind: deviations, name: estimates, along: case, of: [attack_rate, p_major]}

@@ -237,9 +237,10 @@ def theory(config: str, form: str, settings: Sequence[str], plugins: Sequence[st
     default=["png"],
     help="Default: png. May be repeated.",
 )
-def plot(paths: Sequence[str], forms: Sequence[str]) -> None:
+@click.option("--out", metavar="DIR", help="Default: figures/ in each run's folder.")
+def plot(paths: Sequence[str], forms: Sequence[str], out: str | None) -> None:
     """Draw the figures of every run under PATH, and list the files."""
-    for file in epirun.plot(paths, format=forms):
+    for file in epirun.plot(paths, format=forms, out=out):
         click.echo(file)
 
 

@@ -2,24 +2,39 @@
 
 from typing import Annotated, Any
 
+from epirun.errors import Invalid
 from epirun.fields.definitions import DEFINITIONS
 from epirun.fields.formula import FORMULA
-from epirun.fields.numbers import POSITIVE
-from epirun.fields.reader import FLAG, TEXT, Reader, Types, choice, list_of, one_or_more
+from epirun.fields.numbers import POSITIVE, real
+from epirun.fields.reader import FLAG, TEXT, Reader, Types, choice, list_of, one_or_more, shown
 from epirun.fields.section import Section, nested
 
 FIGURES = {
+    "attack_rates": "The attack rate of each type, with the cases side by side.",
     "histogram": "Outcomes, under their limit law and their exact law.",
     "minor": "The sizes of minor outbreaks, against the branching process.",
     "estimates": "Estimates with error bars against theory, along a key of the grid.",
-    "convergence": "Estimates against n, with the fitted curve and the limit.",
+    "deviations": "Estimates less their limits, along a key of the grid.",
+    "convergence": "Estimates against n, with the bracket that they give for the limit.",
     "growth": "Estimates against n on log scales, with the fitted power.",
     "qq": "Normal quantile plots of standardised outcomes.",
     "ellipse": "Pairs of standardised outcomes, with the 95% ellipse of the limit.",
     "paths": "Bands of paths over time, with their limit.",
+    "paths_by_type": "One path for each type, with the cases laid over each other.",
 }
 _GIVEN = choice("condition", ["all", "major"])
 _NAMES = one_or_more(TEXT)
+_INCHES = real(least=1, most=30)
+
+
+def _read_size(raw: Any, types: Types) -> tuple[float, ...]:
+    if not isinstance(raw, list) or len(raw) != 2:
+        fix = "Give the width and the height in inches, as in [6, 4]."
+        raise Invalid(f"{shown(raw)} is not a size.", fix)
+    return list_of(_INCHES).read(raw, types)
+
+
+_SIZE = Reader(_read_size, {"type": "array", "items": _INCHES.schema, "minItems": 2, "maxItems": 2})
 
 
 class FigureRequest(Section):
@@ -31,6 +46,14 @@ class FigureRequest(Section):
     """The columns or the statistics to show."""
     along: Annotated[str | None, TEXT] = None
     """For estimates: the key of the grid, or case, on the horizontal axis."""
+    title: Annotated[str | None, TEXT] = None
+    """Above the figure. Here and in the axis labels, $...$ is mathematics."""
+    xlabel: Annotated[tuple[str, ...], _NAMES] = ()
+    """The label of the horizontal axis: one for all panels, or a list with one for each."""
+    ylabel: Annotated[tuple[str, ...], _NAMES] = ()
+    """The same, for the vertical axis."""
+    size: Annotated[tuple[float, ...], _SIZE] = ()
+    """The width and the height, in inches."""
 
 
 def _read_figure(raw: Any, types: Types) -> FigureRequest:

@@ -1,6 +1,7 @@
 """Figures of the outcomes' distributions."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,12 +12,13 @@ from scipy import special
 
 from epirun.arrays import Floats
 from epirun.config.analysis import FigureRequest
-from epirun.figures import style
+from epirun.figures import labels, style
 from epirun.figures.style import CONTRAST, THEORY
+from epirun.figures.typeset import tex
 from epirun.figures.view import CellView, RunView, chosen
 from epirun.models.predictions import Drawing, Line
 
-_MOST_POINTS = 3000
+_MOST_POINTS, _MOST_STRETCH = 3000, 6
 _CHI_SQUARE_95 = -2 * math.log(0.05)
 
 
@@ -27,22 +29,57 @@ def outcome_columns(view: RunView) -> list[str]:
 
 def histogram(view: RunView, request: FigureRequest) -> Figure | None:
     available = outcome_columns(view)
+    columns = chosen(request, available, available[:1])
+    cells = view.shown(2 if columns[1:] else 4)
     wanted = [
         (cell, column, whole)
-        for cell in view.shown(2 if request.of else 4)
-        for column in chosen(request, available, available[:1])
-        for whole in ([True, False] if cell.given == "major" else [True])
+        for cell in cells
+        for column in columns
         if column in cell.rows
+        for whole in _worth_drawing(cell, column)
     ]
     if not wanted:
         return None
-    figure, grid = style.panels(
-        len(wanted), 2 if not all(whole for *_, whole in wanted) else 0, 2.4
-    )
+    is_paired = len(wanted) == 2 * len(cells) * len(columns)
+    figure, grid = style.panels(len(wanted), 2 if is_paired else 0, 2.4)
+    alike = defaultdict(list)
     for axes, (cell, column, whole) in zip(grid, wanted, strict=True):
         draw_histogram(axes, cell, column, whole=whole)
-        style.title(axes, cell.title + ("" if whole else ", given major"))
+        style.title(axes, histogram_title(cell, whole=whole))
+        alike[axes.get_xlabel(), whole, cell.parameters.n].append(axes)
+    for group in alike.values():
+        match_histograms(group)
     return figure
+
+
+def _worth_drawing(cell: CellView, column: str) -> list[bool]:
+    """Whether to draw all runs (True), the major outbreaks (False), or both."""
+    values, major = (each[np.isfinite(each)] for each in (cell.rows[column], cell.values(column)))
+    if cell.given == "all" or not major.size:
+        return [True] if values.size else []
+    # At a large n, all runs together are two bars with nothing between them.
+    is_thin = major.size > 1 and 4 * major.std() < np.ptp(values.astype(float)) / 10
+    return [False] if is_thin or major.size == values.size else [True, False]
+
+
+def histogram_title(cell: CellView, *, whole: bool) -> str:
+    if whole:
+        return cell.title + "\nall runs" * (cell.given == "major")
+    return f"{cell.title}\nmajor outbreaks ({100 * cell.rows['major'].mean():.3g}% of runs)"
+
+
+def match_histograms(group: Sequence[Axes]) -> None:
+    """The same axes, unless that leaves only spikes. Then the same scale, if that will do."""
+    group = [axes for axes in group if axes.patches]
+    limits = np.array([axes.get_xlim() for axes in group])
+    if len(group) < 2 or (spans := np.ptp(limits, axis=1)).max() > _MOST_STRETCH * spans.min():
+        return
+    style.share_limits(group, "y")
+    if np.ptp(limits) <= _MOST_STRETCH * spans.min():
+        style.share_limits(group, "x")
+        return
+    for axes, middle in zip(group, limits.mean(axis=1), strict=True):
+        axes.set_xlim(middle - spans.max() / 2, middle + spans.max() / 2)
 
 
 def draw_histogram(axes: Axes, cell: CellView, column: str, *, whole: bool) -> None:
@@ -50,7 +87,7 @@ def draw_histogram(axes: Axes, cell: CellView, column: str, *, whole: bool) -> N
     values = np.asarray(cell.rows[column], dtype=float) if whole else cell.values(column)
     values = values[np.isfinite(values)]
     law = _limit_law(cell, column)
-    axes.set(xlabel=style.scaled(column, law.scale), ylabel="density")
+    axes.set(xlabel=cell.labels.column(column, law.scale), ylabel="density")
     if not values.size:
         return
     two_peaks = whole and cell.given == "major"
@@ -66,10 +103,11 @@ def draw_histogram(axes: Axes, cell: CellView, column: str, *, whole: bool) -> N
             axes.stairs(mass / widths, x, color=style.DATA, baseline=None, label="exact law")
     if two_peaks:
         if (mean := cell.limit(f"mean({column})")) is not None:
-            axes.axvline(mean / law.divisor, **THEORY, linestyle=":", label="limit")
+            axes.axvline(mean / law.divisor, **THEORY, linestyle=":", label="limit of the mean")
         return
     for line in law.lines:
-        axes.plot(line.x, line.y, **(CONTRAST if line.for_contrast else THEORY), label=line.label)
+        look = CONTRAST if line.for_contrast else THEORY
+        axes.plot(line.x, line.y, **look, label=tex(line.label))
     margin = 0.06 * (x[-1] - x[0])
     axes.set_xlim(x[0] - margin, x[-1] + margin)
     axes.locator_params(axis="x", nbins=4)
@@ -92,7 +130,7 @@ def _limit_law(cell: CellView, column: str) -> Drawing:
     statistic = cell.statistic(f"mean({column})")
     divisor, scale = (statistic.divisor, statistic.scale) if statistic else (1, "")
     lines = []
-    for printed, label in ((False, "limit law"), (True, "variance as printed")):
+    for printed, label in ((False, "limit law"), (True, "with the variance as printed")):
         if normal := _normal(cell, column, printed=printed):
             mean, sd, z = normal[0] / divisor, normal[1] / divisor, np.linspace(-5, 5, 601)
             density = np.exp(-(z**2) / 2) / (sd * math.sqrt(2 * math.pi))
@@ -119,15 +157,16 @@ def minor(view: RunView, request: FigureRequest) -> Figure | None:
         sizes = (law.least or 0) + np.arange(len(limit))
         share = np.bincount(values, minlength=len(limit))[: len(limit)] / len(values)
         error, seen = 1.96 * np.sqrt(share * (1 - share) / len(values)), share > 0
-        label = "simulated, with 95% interval"
-        axes.errorbar(sizes[seen], share[seen], error[seen], fmt="o", color=style.DATA, label=label)
+        if not seen.any():
+            continue
+        look: dict[str, Any] = {"fmt": "o", "color": style.DATA, "label": labels.SIMULATED}
+        axes.errorbar(sizes[seen], share[seen], error[seen], **look)
         likely = limit > 0.1 / len(values)
         axes.plot(sizes[likely], limit[likely], "_", **THEORY, markersize=10, label="limit")
-        axes.set(xlabel="final_size", ylabel="probability")
-        if seen.any() or likely.any():
-            axes.set_yscale("log")
+        axes.set(xlabel=cell.labels.column("final_size"), ylabel="probability", yscale="log")
         axes.locator_params(axis="x", integer=True)
         style.title(axes, cell.title)
+    style.share_limits([axes for axes in grid if axes.lines])
     return figure
 
 
@@ -151,15 +190,20 @@ def qq(view: RunView, request: FigureRequest) -> Figure | None:
     if not found:
         return None
     figure, grid = style.panels(len(found), height=3)
+    shown = list(dict.fromkeys(cell.cell for cells in found.values() for cell, _ in cells))
+    names = labels.apart(shown)
     for axes, (column, cells) in zip(grid, found.items(), strict=True):
-        for index, (cell, z) in enumerate(cells):
+        for cell, z in cells:
+            index = shown.index(cell.cell)
             reach = min(3.5, -special.ndtri(1 / len(z)))
             due = np.linspace(-reach, reach, min(len(z), 41))
             seen = np.quantile(z, special.ndtr(due))
             look = style.series_style(index) | {"linestyle": "", "markersize": 3}
-            axes.plot(due, seen, **look, label=cell.title)
+            axes.plot(due, seen, **look, label=names[index] or "simulated")
         axes.axline((0, 0), slope=1, **THEORY, label="limit law")
-        axes.set(xlabel="normal quantile", ylabel=f"{column}, standardised by its limit")
+        ylabel = f"{view.labels.column(column)}, standardised by its limit"
+        axes.set(xlabel="normal quantile", ylabel=ylabel)
+        style.title(axes, labels.shared(shown))
     return figure
 
 
@@ -179,18 +223,19 @@ def ellipse(view: RunView, request: FigureRequest) -> Figure | None:
         dots: dict[str, Any] = {"s": 3, "alpha": 0.45, "linewidths": 0, "rasterized": True}
         axes.scatter(*points[:, :_MOST_POINTS], color=style.COLOURS[4], **dots, label="simulated")
         outlines = [(spread, THEORY, "95% ellipse of the limit")]
-        outlines.append(
-            (np.cov(points), {"color": style.COLOURS[1], "linestyle": (0, (3, 3))}, "of the sample")
-        )
+        dashed = {"color": style.COLOURS[1], "linestyle": (0, (3, 3))}
+        outlines.append((np.cov(points), dashed, "95% ellipse of the sample"))
         if len(found) == 2 and found[0][0].parameters.n == found[1][0].parameters.n:
             other = next(matrix for each, matrix in found if each is not cell)
-            outlines.append((other, THEORY | {"linestyle": ":"}, "of the other panel's limit"))
+            outlines.append((other, THEORY | {"linestyle": ":"}, "the other panel's limit"))
         for matrix, look, label in outlines:
             lengths, directions = np.linalg.eigh(matrix * _CHI_SQUARE_95)
             outline = directions * np.sqrt(np.abs(lengths)) @ [circle.real, circle.imag]
             axes.plot(*outline, **look, label=label)
-        axes.set(xlabel=f"({pair[0]} - limit) / √n", ylabel=f"({pair[1]} - limit) / √n")
+        x, y = (f"{view.labels.column(name)}, centred" + tex(r" / $\sqrt{n}$") for name in pair)
+        axes.set(xlabel=x, ylabel=y)
         style.title(axes, cell.title)
+    style.share_limits(grid)
     return figure
 
 

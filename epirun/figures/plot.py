@@ -14,7 +14,8 @@ from matplotlib.figure import Figure
 from epirun.config.analysis import FIGURES, FigureRequest
 from epirun.english import suggestion
 from epirun.errors import ConfigWarning, InputError, RunError
-from epirun.figures import estimates, outcomes, paths, style
+from epirun.figures import by_type, convergence, estimates, outcomes, paths, style
+from epirun.figures.finish import finished
 from epirun.figures.view import Drawer, RunView
 from epirun.readers.text import user_path
 from epirun.store.load import PathLike
@@ -25,29 +26,41 @@ from epirun.summary.summarize import summarize_runs
 _NO_DATE = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _TABLE_FORMATS = {"csv": "csv", "tex": "latex", "md": "markdown"}
 _DRAWERS: dict[str, Drawer] = {
+    "attack_rates": by_type.attack_rates,
     "histogram": outcomes.histogram,
     "minor": outcomes.minor,
     "estimates": estimates.estimates,
-    "convergence": estimates.convergence,
-    "growth": estimates.growth,
+    "deviations": estimates.deviations,
+    "convergence": convergence.convergence,
+    "growth": convergence.growth,
     "qq": outcomes.qq,
     "ellipse": outcomes.ellipse,
     "paths": paths.paths,
+    "paths_by_type": by_type.paths_by_type,
 }
 
 
-def plot(path: PathLike | Sequence[PathLike], *, format: str | Sequence[str] = "png") -> list[Path]:
+def plot(
+    path: PathLike | Sequence[PathLike],
+    *,
+    format: str | Sequence[str] = "png",
+    out: PathLike | None = None,
+) -> list[Path]:
     """Draw the figures of every run under ``path`` into its ``figures/``, and list the files.
 
-    ``format`` is png, pdf or svg, or several of them.
+    ``format`` is png, pdf or svg, or several of them. ``out`` is another folder to draw into.
+    If there are several runs, each gets a folder inside it.
     """
     forms = [format] if isinstance(format, str) or not isinstance(format, Iterable) else [*format]
     for form in forms:
         if form not in _NO_DATE:
             raise InputError(f"'{form}' is not a format.\n  {suggestion(form, _NO_DATE)}")
-    written = []
-    for summary in summarize_runs(path):
-        folder = summary.run.folder / "figures"
+    target = None if out is None else user_path(out, "the folder")
+    if target and os.path.isfile(target):  # noqa: PTH113 - Path.is_file raises on a long name.
+        raise InputError(f"{target} is a file.\n  Give a folder for the figures.")
+    written, summaries = [], summarize_runs(path)
+    folders = _folders([summary.run.folder for summary in summaries], target)
+    for summary, folder in zip(summaries, folders, strict=True):
         for name, _, drawn in drawings(RunView(summary)):
             if isinstance(drawn, Table):
                 texts = {
@@ -58,6 +71,16 @@ def plot(path: PathLike | Sequence[PathLike], *, format: str | Sequence[str] = "
                 files = {form: rendered(drawn, form) for form in forms}
             written += [save(folder / f"{name}.{end}", content) for end, content in files.items()]
     return written
+
+
+def _folders(runs: Sequence[Path], out: Path | None) -> list[Path]:
+    if out is None:
+        return [run / "figures" for run in runs]
+    if len(runs) == 1:
+        return [out]
+    # The runs' own layout, so that two of one name stay apart.
+    places = [run.resolve() for run in runs]
+    return [out / place.relative_to(os.path.commonpath(places)) for place in places]
 
 
 def drawings(view: RunView) -> Iterator[tuple[str, str, Figure | Table]]:
@@ -71,7 +94,7 @@ def drawings(view: RunView) -> Iterator[tuple[str, str, Figure | Table]]:
         with matplotlib.style.context(["default", style.SETTINGS]):
             drawn = drawers[request.kind](view, request) if view.cells else None
             if isinstance(drawn, Figure):
-                style.finish(drawn)
+                drawn = finished(drawn, request)
         if drawn is not None:
             yield request.name or request.kind, descriptions[request.kind], drawn
         elif asked:

@@ -13,14 +13,24 @@ from epirun.arrays import Floats
 from epirun.config.analysis import FigureRequest
 from epirun.english import suggestion
 from epirun.errors import InputError
-from epirun.models.cell import Cell, with_bare_case
-from epirun.models.predictions import OVER_TIME, Columns, Given, Statistic, Theory
+from epirun.figures import labels
+from epirun.figures.labels import Labels
+from epirun.models.cell import Cell
+from epirun.models.predictions import OVER_TIME, Columns, Given, Line, Statistic, Theory
 from epirun.summary.formats.export import Table
 from epirun.summary.run_summary import RunSummary
 from epirun.summary.verdicts.comparisons import Comparison
 
 MOST_CELLS = 16
 _MOST_ROWS, _MOST_VALUES = 200_000, 4_000_000
+_FAR = 0.05
+
+
+def is_out_of_reach(row: Comparison) -> bool:
+    """Whether it is a limit that the cell cannot test and is far from. A line would mislead."""
+    if row.reference.kind not in ("limit", "finite_n") or not row.reference.untested:
+        return False
+    return row.estimate.value is None or row.distance(*row.estimate.interval).least > _FAR
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +39,7 @@ class CellView:
     theory: Theory
     rows: Columns
     comparisons: Sequence[Comparison]
+    labels: Labels
 
     @property
     def parameters(self) -> Any:
@@ -43,7 +54,7 @@ class CellView:
 
     @property
     def title(self) -> str:
-        return with_bare_case(self.cell.title)
+        return labels.setting(self.cell.labels)
 
     def values(self, column: str) -> Floats:
         """Over the replicates that the theorems are about."""
@@ -66,20 +77,37 @@ class CellView:
         return next((row for row in self.comparisons if row.statistic.name == name), None)
 
     def limit(self, name: str, *, printed: bool = False) -> float | None:
-        """In the column's own units, and at this n where theory has a value for it."""
+        """In the column's own units, and at this n where theory has a value for it.
+
+        None if it is out of the cell's reach.
+        """
         statistic = self.statistic(name)
+        far = [row.reference for row in self.comparisons if is_out_of_reach(row)]
         for kind in ["claim"] if printed else ["finite_n", "limit"]:
             for reference in statistic.references if statistic else ():
                 is_wanted = reference.kind == kind and bool(reference.for_contrast) == printed
                 if statistic and is_wanted and reference.value is not None:
-                    return reference.value * statistic.divisor
+                    return None if reference in far else reference.value * statistic.divisor
         return None
+
+    def lines(self, column: str) -> Sequence[Line]:
+        """The theory's curves for a path, unless they are out of the cell's reach."""
+        drawing = self.theory.curves.get(column)
+        rows = [
+            row
+            for row in self.comparisons
+            if row.statistic.name.startswith(f"mean({column}@")
+            and row.reference.kind in ("limit", "finite_n", "exact")
+        ]
+        is_far = any(map(is_out_of_reach, rows)) and all(row.reference.untested for row in rows)
+        return drawing.lines if drawing and not is_far else ()
 
 
 class RunView:
     def __init__(self, summary: RunSummary) -> None:
         self.summary = summary
         self.experiment = summary.run.manifest.experiment
+        self.labels = Labels(self.experiment.model.column_labels)
         self._results = [result for result in summary.cells if result.tally.rows]
 
     @cached_property
@@ -105,13 +133,23 @@ class RunView:
                 result.theory,
                 _joined(pieces[key]),
                 comparisons[result.cell],
+                self.labels,
             )
             for key, result in wanted.items()
         ]
 
+    @property
+    def chooses_figures(self) -> bool:
+        """Whether the config leaves it to us which figures suit the run."""
+        return not self.experiment.analysis.figures
+
     def largest(self) -> list[CellView]:
         """The largest n of each series."""
         return _largest(self.cells)
+
+    def scenarios(self, most: int = 6) -> list[CellView]:
+        """The cells for one pair of axes: the largest n of each series, evenly thinned."""
+        return _thinned(self.largest(), most)
 
     def best_sampled(self) -> set[Cell]:
         """Of each series, the largest n that has at least a tenth as many rows as any."""

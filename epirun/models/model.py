@@ -36,6 +36,12 @@ class Model(ABC, Generic[P]):
     version: int | str
     """Raise this when the same random stream would give other rows, so that runs never mix."""
     column_help: Mapping[str, str]
+    column_labels: Mapping[str, str] = {}
+    """Words for figures, where a name with spaces for its underscores will not do.
+
+    As in ``{"reached[K]": "number who reach stage {K}"}``. A further index is read as a type, and
+    ``$...$`` is mathematics. The key ``*`` is for names that the user chose.
+    """
     theorems: Mapping[str, str]
     figures: Mapping[str, str] = {}
     """What each function of the model's module in ``figures/papers`` shows."""

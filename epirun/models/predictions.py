@@ -233,6 +233,7 @@ class Theory:
     curves: Mapping[str, Drawing] = field(default_factory=dict)
     """By column of the paths."""
     time_label: str = "time"
+    """For figures. Here and in the labels of lines, $...$ is mathematics."""
     time_origin: str = ""
     """The outcome from which each run's time is measured, to match the curves."""
     remark: str = ""

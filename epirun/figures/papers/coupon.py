@@ -7,7 +7,9 @@ from epirun.config.analysis import FigureRequest
 from epirun.figures import style
 from epirun.figures.outcomes import draw_histogram
 from epirun.figures.style import THEORY
+from epirun.figures.typeset import tex
 from epirun.figures.view import CellView, RunView
+from epirun.models.cell import with_bare_case
 from epirun.models.coupon.theory import even_limits, limits
 from epirun.summary.formats.export import Table
 
@@ -24,15 +26,16 @@ def crossing(view: RunView, request: FigureRequest) -> Figure | None:
     figure, [axes] = style.panels(1)
     uneven, even = limits(cells[0].parameters), even_limits(cells[0].parameters)
     x = np.linspace(0, 1.35 * even.theta, 300)
-    axes.plot(x, x / even.m[0], **THEORY, label="x / E L")
+    axes.plot(x, x / even.m[0], **THEORY, label=tex(r"$x\,/\,\mathrm{E}L$"))
     for index, (at, label) in enumerate([(uneven, "unequal"), (even, "equal")]):
         share, line = at.collected(x).sum(axis=1), ["-", "--"][index]
         axes.plot(x, share, line, color=style.COLOURS[index], label=f"{label} susceptibility")
         point = (at.theta, at.attack_rate)
         axes.plot(*point, "o", color=style.COLOURS[index], markersize=6)
-        text = f"θ = {point[0]:.3f}, w = {point[1]:.3f}"
+        text = tex(rf"$\theta$ = {point[0]:.3f}, $w$ = {point[1]:.3f}")
         axes.annotate(text, point, (6, -12), textcoords="offset points")
-    axes.set(xlabel="x: attempts / n", ylabel="share infected after n x attempts", ylim=(0, 1.05))
+    axes.set(xlabel=tex("$x$ = attempts / $n$"), ylim=(0, 1.05))
+    axes.set_ylabel(tex("share infected after $nx$ attempts"))
     return figure
 
 
@@ -46,20 +49,18 @@ def outcomes(view: RunView, request: FigureRequest) -> Figure | None:
         sizes, attempts, scatter = grid[3 * row : 3 * row + 3]
         draw_histogram(sizes, cell, "final_size", whole=True)
         draw_histogram(attempts, cell, "attempts", whole=True)
-        style.title(attempts, cell.title)
+        style.title(sizes, cell.title)
         at, (x, y) = limits(cell.parameters), cell.parameters.by_type("final_size")[:2]
         points = cell.rows[x][:2000], cell.rows[y][:2000]
         scatter.scatter(*points, s=8, color=style.DATA, alpha=0.5, linewidths=0, label="one run")
-        for ratio, symbol, line in (
-            (at.shares, "\N{GREEK SMALL LETTER GAMMA}", "--"),
-            (at.beta, "β", "-."),
-        ):
+        for ratio, symbol, line in ((at.shares, r"\gamma", "--"), (at.beta, r"\beta", "-.")):
             if ratio[0]:
                 look = THEORY | {"linestyle": line, "linewidth": 0.8}
-                scatter.axline(
-                    (0, 0), slope=ratio[1] / ratio[0], **look, label=f"slope {symbol}₂ / {symbol}₁"
-                )
-        scatter.set(xlabel=x, ylabel=y)
+                label = tex(f"slope ${symbol}_2/{symbol}_1$")
+                scatter.axline((0, 0), slope=ratio[1] / ratio[0], **look, label=label)
+        scatter.set(xlabel=view.labels.column(x), ylabel=view.labels.column(y))
+    for column in range(3 if len({cell.parameters.n for cell in cells}) == 1 else 0):
+        style.share_limits(grid[column::3])
     return figure
 
 
@@ -68,7 +69,7 @@ def susceptibility(view: RunView, request: FigureRequest) -> Table | None:
     rows = []
     for cell in _epidemics(view.cells, 2):
         at, even = limits(cell.parameters), even_limits(cell.parameters)
-        row: dict[str, object] = {"parameters": cell.title}
+        row: dict[str, object] = {"parameters": with_bare_case(cell.cell.title)}
         for symbol, statistic, values in (
             ("theta", "mean(attempts)", (even.theta, at.theta)),
             ("w", "attack_rate", (even.attack_rate, at.attack_rate)),

@@ -5,9 +5,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epirun.config.analysis import FigureRequest
-from epirun.figures import style
-from epirun.figures.paths import aligned
+from epirun.figures import labels, style
+from epirun.figures.paths import aligned, scenario_names
 from epirun.figures.style import THEORY
+from epirun.figures.typeset import tex
 from epirun.figures.view import CellView, RunView
 from epirun.models.cell import Cell
 from epirun.models.common.alignment import ORIGIN
@@ -70,9 +71,9 @@ def r0_error(view: RunView, request: FigureRequest) -> Figure | None:
             dict.fromkeys(str(other.row) for _, other in found if other.rate == each.rate)
         )
         colour = style.COLOURS[rates.index(each.rate) % len(style.COLOURS)]
-        label = f"slope -{each.rate}: row {rows}"
+        label = tex(f"slope $-{each.rate}$: row{'s' * (',' in rows)} {rows}")
         axes.loglog([p.n for p in sized], errors, color=colour, linewidth=1, label=label)
-    axes.set(xlabel="n", ylabel="distance of R0 at n from its limit")
+    axes.set(xlabel=labels.POPULATION, ylabel=tex("distance of $R_0$ at $n$ from its limit"))
     return figure
 
 
@@ -99,13 +100,14 @@ def time_shift(view: RunView, request: FigureRequest) -> Figure | None:
         limit = curves.limit_curves(p)
         active = limit.times[limit.values["infectious"] > 0.01 * limit.values["infectious"].max()]
         shifted.plot(limit.times, limit.values["infectious"], **THEORY, label="limit")
-        shifted.set(xlabel=cell.theory.time_label, ylabel="infectious / n", xlim=active[[0, -1]])
+        ylabel = view.labels.column("infectious", "n")
+        shifted.set(xlabel=tex(cell.theory.time_label), ylabel=ylabel, xlim=active[[0, -1]])
         raw.set(
             xlabel="time",
-            ylabel="infectious / n",
+            ylabel=ylabel,
             xlim=(0, np.nanquantile(origins, 0.9) + active[-1]),
         )
-        style.title(shifted, cell.title)
+        style.title(raw, cell.title)
         growth = cell.theory.constants["growth_rate"].value or 1.0
         shifts = shift_variable(p, growth).compute({ORIGIN: origins[np.isfinite(origins)]})
         law.hist(shifts, 40, density=True, color=style.LIGHT, label="simulated")
@@ -118,6 +120,9 @@ def time_shift(view: RunView, request: FigureRequest) -> Figure | None:
         if (mean := cell.limit("mean(time_shift)")) is not None:
             law.axvline(mean, **THEORY, linestyle=":", label="mean of the limit")
         law.set(xlabel="time shift", ylabel="density")
+    style.share_limits([*grid[::3], *grid[1::3]], "y")
+    for column in range(3):
+        style.share_limits(grid[column::3])
     return figure
 
 
@@ -128,7 +133,7 @@ def _mean_and_limit(axes: Axes, cell: CellView, column: str, index: int, label: 
         times[::4], mean[::4], linestyle="", **style.series_style(index), markersize=3, label=label
     )
     axes.plot(times, np.interp(times, line.x, line.y), color="black", linewidth=0.8, label="limit")
-    axes.set_xlabel(cell.theory.time_label)
+    axes.set_xlabel(tex(cell.theory.time_label))
 
 
 def sparse_curves(view: RunView, request: FigureRequest) -> Figure | None:
@@ -137,7 +142,8 @@ def sparse_curves(view: RunView, request: FigureRequest) -> Figure | None:
         return None
     [cell], (figure, [people, edges]) = cells, style.panels(2, height=3)
     for index, column in enumerate(["susceptible", "infectious", "removed", "lc", "ld"]):
-        _mean_and_limit(people if index < 3 else edges, cell, column, index, column)
+        label = column if index < 3 else view.labels.column(column)
+        _mean_and_limit(people if index < 3 else edges, cell, column, index, label)
     p = cell.parameters
     mixing = contacts.limits(p).r0 / p.infectious_period[0].expectation()
     update = {
@@ -150,7 +156,10 @@ def sparse_curves(view: RunView, request: FigureRequest) -> Figure | None:
     classical, span = curves.limit_curves(p.model_copy(update=update)), people.get_xlim()
     look = THEORY | {"linestyle": "--", "color": style.WRONG}
     people.plot(
-        classical.times, classical.values["infectious"], **look, label="mass action, same R0"
+        classical.times,
+        classical.values["infectious"],
+        **look,
+        label=tex("mass action, same $R_0$"),
     )
     peak = cell.statistic("mean(peak_susceptible)")
     bracket = [each.value or 0 for each in peak.references if each.side] if peak else []
@@ -163,11 +172,11 @@ def sparse_curves(view: RunView, request: FigureRequest) -> Figure | None:
             color="grey",
             linewidth=5,
             alpha=0.5,
-            label="bracket for s at the peak",
+            label="bounds on the susceptible at the peak",
         )
-    people.set(xlim=span, ylabel="people / n")
-    edges.set_ylabel("active edges / n")
-    figure.suptitle(cell.title, fontsize=9)
+    people.set(xlim=span, ylabel=tex("people / $n$"))
+    edges.set_ylabel(tex("active edges / $n$"))
+    figure.suptitle(cell.title)
     return figure
 
 
@@ -177,7 +186,8 @@ def prevalence(view: RunView, request: FigureRequest) -> Figure | None:
         return None
     figure, grid = style.panels(2, height=3)
     for axes, column in zip(grid, ("infectious", "susceptible"), strict=True):
-        for index, cell in enumerate(cells):
-            _mean_and_limit(axes, cell, column, index, cell.title)
-        axes.set_ylabel(f"{column} / n")
+        for index, (cell, name) in enumerate(zip(cells, scenario_names(cells), strict=True)):
+            _mean_and_limit(axes, cell, column, index, name)
+        axes.set_ylabel(view.labels.column(column, "n"))
+    figure.suptitle(labels.shared([cell.cell for cell in cells]))
     return figure

@@ -4,10 +4,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from epirun.config.analysis import FigureRequest
-from epirun.figures import style
+from epirun.figures import labels, style
 from epirun.figures.papers.infector_schematics import example_graph, example_set
 from epirun.figures.paths import aligned
 from epirun.figures.style import CONTRAST, THEORY
+from epirun.figures.typeset import tex
 from epirun.figures.view import CellView, RunView
 from epirun.models.infector.bounds import is_marked, most
 from epirun.models.infector.sets import borel
@@ -48,11 +49,13 @@ def attribution(view: RunView, request: FigureRequest) -> Figure | None:
         tops, places = np.nancumsum(shares, axis=0), np.arange(len(types))
         for index, source in enumerate(types):
             heights = shares[index, :, 0]
-            axes.bar(places, heights, 0.7, tops[index, :, 0] - heights, label=f"by {source}")
+            label = f"by {labels.type_name(source)}"
+            axes.bar(places, heights, 0.7, tops[index, :, 0] - heights, label=label)
         for limits in tops[:-1, :, 1]:
             axes.hlines(limits, places - 0.45, places + 0.45, **THEORY, label="limit")
         style.name_ticks(axes, types)
-        axes.set(xlabel="type of the infected", ylabel="share of its infections, given major")
+        ylabel = labels.conditioned("share of its infections", "major")
+        axes.set(xlabel="type of the infected", ylabel=ylabel)
         style.title(axes, cell.title)
     return figure
 
@@ -76,11 +79,12 @@ def spread(view: RunView, request: FigureRequest) -> Figure | None:
             shares.plot(x, values[: len(x)], ".", color=look["color"], markersize=2)
             deviations.append(np.std(np.nan_to_num(values)))
         shares.axhline(_share(cells[-1], source, types[0])[1], **THEORY, label="limit")
-        widths.plot(sizes, deviations, linestyle="", **look, label=name)
+        widths.plot(sizes, deviations, linestyle="", **look, label=f"by {labels.type_name(source)}")
         guide = deviations[-1] * np.sqrt(sizes[-1] / sizes)
-        widths.plot(sizes, guide, color="grey", linewidth=0.8, label="slope of 1 / √n")
-    shares.set(xscale="log", xlabel="n", ylabel="share in one major outbreak")
-    widths.set(xscale="log", xlabel="n", ylabel="its standard deviation")
+        widths.plot(sizes, guide, color="grey", linewidth=0.8, label=tex(r"slope of $1/\sqrt{n}$"))
+    ylabel = f"share of the infections of {labels.type_name(types[0])} in one major outbreak"
+    shares.set(xscale="log", xlabel=labels.POPULATION, ylabel=ylabel)
+    widths.set(xscale="log", xlabel=labels.POPULATION, ylabel="standard deviation of the share")
     if widths.dataLim.ymax > 0:
         widths.set_yscale("log")
     return figure
@@ -96,8 +100,8 @@ def incidence(view: RunView, request: FigureRequest) -> Figure | None:
         paths = [aligned(cell, f"infected_by[{name}]") for name in names]
         times, totals = paths[0][0], np.array([values.mean(axis=0) for _, values in paths])
         middles, rates = (times[1:] + times[:-1]) / 2, np.diff(totals) / np.diff(times)
-        labels = [f"by {name}" for name in names]
-        axes.stackplot(middles, rates / cell.parameters.n, labels=labels, alpha=0.8)
+        legend = [f"by {labels.type_name(name)}" for name in names]
+        axes.stackplot(middles, rates / cell.parameters.n, labels=legend, alpha=0.8)
         lines = [cell.theory.curves[f"infected_by[{name}]"].lines[0] for name in names]
         limits = np.diff([np.interp(times, line.x, line.y) for line in lines]) / np.diff(times)
         for top in limits.cumsum(axis=0):
@@ -105,8 +109,9 @@ def incidence(view: RunView, request: FigureRequest) -> Figure | None:
         active = middles[limits.sum(axis=0) >= 0.005 * limits.sum(axis=0).max()]
         if active.size > 1:
             axes.set_xlim(active[0], active[-1])
-        axes.set(xlabel=cell.theory.time_label, ylabel="new cases in a unit of time / n")
+        axes.set(xlabel=tex(cell.theory.time_label), ylabel=tex("new cases per unit of time / $n$"))
         style.title(axes, cell.title)
+    style.share_limits(grid)
     return figure
 
 
@@ -124,7 +129,9 @@ def bounds(view: RunView, request: FigureRequest) -> Figure | None:
     x = np.linspace(0, 1, 200)
     upper = np.array([most(share * limits.r0, 1 - limits.attack_rate) for share in x])
     lower = 1 - upper[::-1]
-    axes.fill_between(x, lower, upper, color=style.LIGHT, linewidth=0, label="possible, corrected")
+    axes.fill_between(
+        x, lower, upper, color=style.LIGHT, linewidth=0, label="possible, by the corrected bounds"
+    )
     axes.plot(x, x, **THEORY, label="equal timing")
     for edge in (lower, upper):
         axes.plot(x, 1 - edge, **CONTRAST, label="bounds as printed")
@@ -132,9 +139,8 @@ def bounds(view: RunView, request: FigureRequest) -> Figure | None:
         p = cell.parameters
         own = p.proportions[0] * p.mean_contacts()[0].sum() / limits.r0
         axes.plot(own, _share(cell, p.types[0], "*")[0], "o", color=style.DATA, label="simulated")
-    axes.set(
-        xlabel=f"the first type's share of R0 = {limits.r0:.3g}", ylabel="its share of infections"
-    )
+    xlabel = tex(f"the first type's share of $R_0$ = {limits.r0:.3g}")
+    axes.set(xlabel=xlabel, ylabel="the first type's share of infections")
     return figure
 
 
@@ -148,9 +154,9 @@ def cluster(view: RunView, request: FigureRequest) -> Figure | None:
         mean = np.diag(p.mean_contacts())[p.types.index(p.trace)]
         seen = (cell.rows["cluster_size"][:, None] == sizes).mean(axis=0)
         axes.bar(sizes, seen, color=style.LIGHT, label="simulated")
-        axes.plot(sizes, borel(mean, sizes), "o", color="black", label=f"Borel({mean:.3g})")
+        axes.plot(sizes, borel(mean, sizes), "o", color="black", label=f"Borel law of {mean:.3g}")
         axes.set(
-            xlabel="cluster_size", ylabel="probability", yscale="log", xticks=[1, 5, 10, 15, 20]
+            xlabel="cluster size", ylabel="probability", yscale="log", xticks=[1, 5, 10, 15, 20]
         )
         style.title(axes, cell.title)
     return figure

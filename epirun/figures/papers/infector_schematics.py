@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from epirun.config.analysis import FigureRequest
 from epirun.figures import style
+from epirun.figures.typeset import tex
 from epirun.figures.view import RunView
 from epirun.models.infector.graph import Edges, draw_edges
 
@@ -75,7 +76,7 @@ def _marker(shape: str, colour: str = "white") -> dict[str, Any]:
 
 def example_graph(view: RunView, request: FigureRequest) -> Figure | None:
     """Figure 1. It does not depend on the run, so it is drawn only if it is asked for."""
-    if not view.experiment.analysis.figures:
+    if view.chooses_figures:
         return None
     names = list(_PLACES)
     tail, head = (np.array([names.index(edge[end]) for edge in _LENGTHS]) for end in (0, 1))
@@ -93,7 +94,7 @@ def example_graph(view: RunView, request: FigureRequest) -> Figure | None:
         colour = style.LIGHT if np.isfinite(distance) else "white"
         _node(axes, (x, y), second_type=name in _SECOND_TYPE, colour=colour, size=20)
         axes.text(x, y, name, ha="center", va="center", zorder=4)
-        when = f"t = {time:.1f}" if np.isfinite(time) else "never"
+        when = tex(f"$t$ = {time:.1f}") if np.isfinite(time) else "never"
         axes.text(x, y + (0.22 if y >= 1 else -0.28), when, ha="center", fontsize=8)
     infection = {"color": style.DATA, "linewidth": 1.8}
     _key(
@@ -106,8 +107,7 @@ def example_graph(view: RunView, request: FigureRequest) -> Figure | None:
         },
     )
     axes.set_title(
-        "An epidemic from a. Only the lengths ab, ac and bd are the paper's; most edges are ours.",
-        fontsize=8,
+        "An epidemic from a. Only the lengths ab, ac and bd are the paper's; most edges are ours."
     )
     return figure
 
@@ -115,7 +115,7 @@ def example_graph(view: RunView, request: FigureRequest) -> Figure | None:
 def example_set(view: RunView, request: FigureRequest) -> Figure | None:
     """Figure 2, for the person of a small sampled graph whose picture is nearest 16 people."""
     p = view.cells[0].parameters
-    if len(p.types) != 2 or not view.experiment.analysis.figures:
+    if len(p.types) != 2 or view.chooses_figures:
         return None
     small = p.model_copy(update={"n": min(p.n, _SAMPLED_PEOPLE)})
     first_type = int(small.sizes[0])

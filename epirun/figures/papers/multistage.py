@@ -6,8 +6,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from epirun.config.analysis import FigureRequest
-from epirun.figures import style
+from epirun.figures import labels, style
+from epirun.figures.convergence import draw_bracket
+from epirun.figures.estimates import error_bars
 from epirun.figures.style import THEORY
+from epirun.figures.typeset import tex
 from epirun.figures.view import CellView, RunView
 from epirun.models.multistage import diffusion, equations
 from epirun.models.multistage.regimes.intermediate import Intermediate
@@ -32,7 +35,10 @@ def collapse(view: RunView, request: FigureRequest) -> Figure | None:
     for index, (axes, column) in enumerate(zip(grid, columns, strict=True)):
         for run, path in enumerate(cell.rows[column][:4] / regime.units[index]):
             axes.plot(regime.times, path, linewidth=0.9, label=f"run {run + 1}")
-        axes.set(xlabel="time / tau", ylabel=style.scaled(column, regime.scale(index)))
+        axes.set(
+            xlabel=tex(cell.theory.time_label),
+            ylabel=view.labels.column(column, regime.scale(index)),
+        )
     before = cell.parameters.by_stage("reached")[-2]
     x, y = (
         cell.rows[before][:2000] / regime.units[-2],
@@ -43,9 +49,9 @@ def collapse(view: RunView, request: FigureRequest) -> Figure | None:
     )
     curve = np.linspace(0, np.sqrt(x.max()), 200) ** 2
     scatter.plot(curve, regime.size_given(curve), **THEORY, label="limit")
-    scatter.set_xlabel(style.scaled(before, regime.scale(regime.stages - 1)))
-    scatter.set_ylabel(style.scaled("final_size", regime.scale(regime.stages)))
-    figure.suptitle(cell.title, fontsize=9)
+    scatter.set_xlabel(view.labels.column(before, regime.scale(regime.stages - 1)))
+    scatter.set_ylabel(view.labels.column("final_size", regime.scale(regime.stages)))
+    figure.suptitle(cell.title)
     return figure
 
 
@@ -59,31 +65,19 @@ def outbreak_size(view: RunView, request: FigureRequest) -> Figure | None:
     levels, (last, regime) = np.linspace(0, 0.999, 400), found[-1]
     for cell, each in found[:: max(1, len(found) // 3)]:
         sizes = np.quantile(cell.rows["final_size"] / each.units[-1], levels)
-        laws.plot(sizes, levels, linewidth=1, label=f"tau = {each.parameters.tau:.3g}")
+        laws.plot(sizes, levels, linewidth=1, label=tex(rf"$\tau$ = {each.parameters.tau:.3g}"))
     limit = diffusion.final_integrals(regime.start, regime.gamma)[-1]
     laws.plot(np.quantile(limit, levels), levels, **THEORY, label="limit")
-    name = style.scaled("final_size", regime.scale(regime.stages))
+    name = view.labels.column("final_size", regime.scale(regime.stages))
     laws.set(xlabel=name, ylabel="distribution function")
 
     power, points = 1 / (regime.stages + 2), fits[0].points
     x = np.array([row.cell.parameters.n**-power for row in points])
-    value, *ends = np.array([(r.estimate.value, *r.estimate.interval) for r in points], float).T
-    means.errorbar(
-        x,
-        value,
-        np.abs(ends - value),
-        fmt="o",
-        color="grey",
-        capsize=2,
-        label="simulated, with 95% interval",
-    )
-    smooth = np.linspace(1e-4, fits[0].curve.smallest ** -power, 100)
-    means.plot(
-        smooth, fits[0].curve.at(smooth ** (-1 / power)), "--", color="grey", label="fitted curve"
-    )
+    error_bars(means, list(x), points, marker="o", color="dimgrey", label=labels.SIMULATED)
+    draw_bracket(means, fits[0])
     means.axhline(fits[0].last.reference.value or 0, **THEORY)
-    means.set(xlabel="1 / tau", ylabel=f"mean of {name}", xlim=(0, None))
-    figure.suptitle(f"K = {last.parameters.stages}", fontsize=9)
+    means.set(xlabel=tex(r"$1/\tau$"), ylabel=f"mean {name}", xlim=(0, None))
+    figure.suptitle(tex(f"$K$ = {last.parameters.stages}"))
     return figure
 
 
@@ -103,7 +97,7 @@ def moments(view: RunView, request: FigureRequest) -> Figure | None:
         for axes, term, limit in zip(grid, terms, limits, strict=True):
             error, label = (
                 1.96 * term.std(axis=0) / len(term) ** 0.5,
-                style.scaled(column, regime.scale(index)),
+                view.labels.column(column, regime.scale(index)),
             )
             look = style.series_style(index)
             axes.errorbar(
@@ -111,6 +105,6 @@ def moments(view: RunView, request: FigureRequest) -> Figure | None:
             )
             axes.plot(regime.grid, limit, **THEORY, label="limit")
     for axes, name in zip(grid, ("mean", "variance"), strict=True):
-        axes.set(xlabel="time / tau", ylabel=f"{name}, with 95% interval")
-    figure.suptitle(cell.title, fontsize=9)
+        axes.set(xlabel=tex(cell.theory.time_label), ylabel=f"{name}, with 95% interval")
+    figure.suptitle(cell.title)
     return figure

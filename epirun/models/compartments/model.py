@@ -41,6 +41,12 @@ class Compartments(Model[CompartmentParameters]):
         "count[TRANSITION]": "How often it happened. Also count[TRANSITION,TYPE].",
         "paths": "X, X[TYPE], and the running count[TRANSITION].",
     }
+    column_labels = {
+        "final[X]": "final number in {X}",
+        "count[T]": "count of {T}",
+        "endemic[X]": "endemic number in {X}",
+        "*": "number in {}",
+    }
     theorems = {
         "Branching process": "R0, the growth rate, the chance of a major outbreak, and its delay.",
         "ODE": "Mean paths, final counts and the peak (Kurtz 1970).",

@@ -35,6 +35,14 @@ class Coupon(Model[CouponParameters]):
         "paths": "infected, infected[TYPE] and stock, after n * time attempts.",
         "with collector": "collected[TYPE,TIME], draws[TIME] and acquired[TYPE,FRACTION].",
     }
+    column_labels = {
+        "attempts": "number of attempts",
+        "stock": "stock of attempts",
+        "collected[TIME]": "coupons collected by time {TIME}",
+        "collected[TYPE,TIME]": "type {TYPE} collected by time {TIME}",
+        "draws[TIME]": "draws by time {TIME}",
+        "acquired[TYPE,SHARE]": "time to collect {SHARE} of type {TYPE}",
+    }
     theorems = {
         "Section 2.2": "The law of a minor outbreak.",
         "Lemma 4.3": "The probability of a major outbreak.",

@@ -111,7 +111,7 @@ def theory(parameters: CouponParameters, times: Sequence[float]) -> Theory:
     n, nominal = parameters.n, limits(parameters)
     cell = Outbreaks(nominal, limits_at(parameters, parameters.sizes / n), _SOURCES, True)
     if not cell.can_take_off:
-        return replace(cell.theory(), time_label="attempts / n")
+        return replace(cell.theory(), time_label="attempts / $n$")
     base = cell.theory(_spread(cell, parameters))
     length = cell.predict(_SOURCES.size, lambda at: at.theta)
     attempts, duration = (
@@ -137,7 +137,7 @@ def theory(parameters: CouponParameters, times: Sequence[float]) -> Theory:
             *(each for index in spread_over(times) for each in _on_path(cell, times, index)),
         ],
         curves=_curves(nominal, np.linspace(0, max(times), 400)) if times else {},
-        time_label="attempts / n",
+        time_label="attempts / $n$",
     )
 
 

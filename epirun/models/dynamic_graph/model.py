@@ -39,6 +39,13 @@ class DynamicGraph(Model[DynamicGraphParameters]):
         "paths": "susceptible, infectious and removed, also by [TYPE]. "
         "With edges: l, lc and ld, by [FROM,TO].",
     }
+    column_labels = {
+        "peak_susceptible": "share susceptible at the peak",
+        "l": "active edges",
+        "lc": "edges on since before infection",
+        "ld": "edges on since after infection",
+        "constraint": "residual of the constraint",
+    }
     theorems = {
         "Tables 1 and 2": "The regimes, and R0 in each. Several rows are corrected, and 5d added.",
         "(3.3)": "The attack rates. It is misprinted; both versions are shown.",

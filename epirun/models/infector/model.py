@@ -36,6 +36,15 @@ class Infector(Model[InfectorParameters]):
         "cluster_size": "The same, through contacts within that type only.",
         "paths": "infected, and infected_by[PHASE or TYPE]. Their increments are the incidence.",
     }
+    column_labels = {
+        "rho[FROM,*]": "share of all infections caused by {FROM}",
+        "rho[FROM,TO]": "share of infections of {TO} caused by {FROM}",
+        "rho[PHASE]": "share of infections caused while {PHASE}",
+        "infections[FROM,TO]": "infections of {TO} by {FROM}",
+        "infected_by[FROM]": "number infected by {FROM}",
+        "set_size": "size of the susceptibility set",
+        "p_giant_set": "probability of a giant susceptibility set",
+    }
     theorems = {
         "(9), (31), (32)": "The growth rate and the attack rates.",
         "Theorem 2.7": "rho: the share of infections that each type or phase causes.",

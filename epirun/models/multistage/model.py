@@ -26,6 +26,10 @@ class Multistage(Model[MultistageParameters]):
         "reached[K]": "The number who are ever in stage K.",
         "paths": "susceptible, infectious[K] and removed. With a regime, time is in units of tau.",
     }
+    column_labels = {
+        "infectious[K]": "number in stage {K}",
+        "reached[K]": "number who reach stage {K}",
+    }
     theorems = {
         "Theorem 2.1": "Intermediate regime: the paths tend to a diffusion.",
         "Proposition 2.2": "Stage 1 dies out.",

@@ -29,6 +29,9 @@ class ReedFrost(Model[ReedFrostParameters]):
         "generations": "The number of generations after the first cases.",
         "susceptibles[TYPE]": "With random allocation, the size of each type.",
     }
+    column_labels = {
+        "generations": "number of generations",
+    }
     theorems = {
         "Corollary 3.3": "The attack rate of each type in a major outbreak.",
         "Section 4": "The probability of a major outbreak.",

@@ -44,7 +44,7 @@ class Regime(ABC):
             self._predictions(),
             constants={name: Reference("finite_n", "(2.5)", v) for name, v in constants.items()},
             rates=self._rates(),
-            time_label="time / tau",
+            time_label=r"time / $\tau$",
         )
 
     @abstractmethod

@@ -1,0 +1,125 @@
+"""Figures of estimates as n grows."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from epirun.config.analysis import FigureRequest
+from epirun.figures import labels, style, typeset
+from epirun.figures.estimates import error_bars
+from epirun.figures.predictions import Legend
+from epirun.figures.style import THEORY
+from epirun.figures.view import RunView, chosen
+from epirun.summary.verdicts.fits import Fit
+
+_VERDICTS = {"converges": "confirmed", "contradicts": "refuted", "inconclusive": "undecided"}
+_FURTHEST = 12
+"""A line further off than this many heights of the data would flatten them."""
+
+
+def _fits_by_panel(view: RunView, request: FigureRequest, *, powers: bool) -> list[list[Fit]]:
+    fits = [fit for fit in view.summary.fits if fit.curve and fit.curve.is_power == powers]
+    headlines = [fit.last.statistic.name for fit in fits if fit.last.statistic.headline]
+    available = (fit.last.statistic.name for fit in view.summary.fits)
+    names = chosen(request, available, headlines) if fits else []
+    groups = defaultdict(list)
+    for fit in fits:
+        statistic = fit.last.statistic
+        if statistic.name in names and (statistic.headline or statistic.name not in headlines):
+            groups[fit.description, statistic.key, _claimed(fit)].append(fit)
+    # The user's claims first, as not every panel may find room.
+    ordered = sorted(groups.values(), key=lambda g: not any(f.last.reference.is_users for f in g))
+    return ordered[: 16 if request.of else 12]
+
+
+def _claimed(fit: Fit) -> str:
+    """A ratio to a claim has estimates of its own, and so a panel of its own."""
+    return fit.last.reference.formula if fit.last.statistic.is_over_claim else ""
+
+
+def _series_name(fit: Fit) -> str:
+    return labels.setting({key: value for key, value in fit.last.cell.labels.items() if key != "n"})
+
+
+def draw_bracket(axes: Axes, fit: Fit) -> None:
+    if np.isfinite(fit.interval).all():
+        label = "95% bracket of the limit"
+        axes.axhspan(*fit.interval, color=style.COLOURS[1], alpha=0.25, linewidth=0, label=label)
+
+
+def convergence(view: RunView, request: FigureRequest) -> Figure | None:
+    groups = _fits_by_panel(view, request, powers=False)
+    if not groups:
+        return None
+    legend = Legend(fit.last.reference for fits in groups for fit in fits)
+    figure, grid = style.panels(len(groups), 4 if len(groups) > 12 else 0, 2.9)
+    for axes, fits in zip(grid, groups, strict=True):
+        first = fits[0]
+        n = [row.cell.parameters.n for row in first.used]
+        error_bars(axes, n, first.used, color=style.DATA, marker="o", label=labels.SIMULATED)
+        draw_bracket(axes, first)
+        notes = [_series_name(first), *_judged_lines(axes, fits, legend)]
+        ylabel = view.labels.statistic(first.last.statistic)
+        axes.set(xscale="log", xlabel=labels.POPULATION, ylabel=ylabel)
+        style.title(axes, "\n".join(filter(None, notes)))
+    return figure
+
+
+def _judged_lines(axes: Axes, fits: Sequence[Fit], legend: Legend) -> list[str]:
+    """Draw each prediction, and return its verdict."""
+    (low, high), notes = axes.get_ylim(), []
+    for fit in fits:
+        reference = fit.last.reference
+        name, value = legend.name(reference), reference.value or 0.0
+        is_far = abs(value - (low + high) / 2) > _FURTHEST * (high - low)
+        verdict = _VERDICTS.get(fit.verdict, fit.verdict)
+        if is_far and fit is not fits[0]:
+            verdict += ", off the scale"
+        else:
+            axes.axhline(value, **legend.line(reference), label=name)
+        shown = "" if fit.last.statistic.is_over_claim else f" = {value:.4g}"
+        is_stated = name.endswith(f": {typeset.number(value)}")
+        notes.append(f"{name}{'' if is_stated else shown}: {verdict}")
+    return notes
+
+
+def growth(view: RunView, request: FigureRequest) -> Figure | None:
+    """Divided by the first claimed power, so that a small difference in slope can be seen."""
+    groups = _fits_by_panel(view, request, powers=True)
+    if not groups:
+        return None
+    figure, grid = style.panels(len(groups), height=3.2)
+    for axes, fits in zip(grid, groups, strict=True):
+        first = fits[0]
+        assert first.curve is not None
+        sizes = np.geomspace(first.curve.smallest, first.last.cell.parameters.n, 200)
+        base = first.last.reference.value or 0.0
+        n = np.array([row.cell.parameters.n for row in first.points], dtype=float)
+        undo = np.array([row.statistic.divisor for row in first.points]) / n**base
+        look = {"color": style.DATA, "marker": "o", "label": labels.SIMULATED}
+        error_bars(axes, list(n), first.points, by=undo, **look)
+        curve = np.exp(first.curve.at(sizes)) / sizes**base
+        low, high = first.interval
+        fitted = f"fit: exponent {first.curve.limit:.3f}"
+        fitted += f" (bracket {low:.3f} to {high:.3f})" if np.isfinite(high - low) else ""
+        axes.plot(sizes, curve, color=style.COLOURS[1], label=fitted)
+        references = [fit.last.reference for fit in fits]
+        for index, reference in enumerate(references):
+            if reference.value is not None:
+                slope = curve[-1] * (sizes / sizes[-1]) ** (reference.value - base)
+                label = f"{labels.prediction(reference, references)}, {reference.value:.3f}"
+                axes.plot(
+                    sizes, slope, **THEORY, linestyle=["-", "--", ":"][index % 3], label=label
+                )
+        statistic = first.last.statistic
+        name = labels.scaled(view.labels.unscaled(statistic), f"n^{base:.3g}" if base else "")
+        ylabel = labels.conditioned(name, statistic.given)
+        axes.set(xscale="log", xlabel=labels.POPULATION, ylabel=ylabel)
+        axes.set_yscale("linear" if base else "log")
+        if groups[1:]:
+            axes.legend(fontsize=7.5)
+        style.title(axes, _series_name(first))
+    return figure
