@@ -16,4 +16,8 @@ cases:
   0.6: {shares: [0.6, 0.4]}
   0.75: {shares: [0.75, 0.25]}
   0.9: {shares: [0.9, 0.1]}
-figures: [{kind: estimates, name: proposition_7_1, of: [attack_rate, mean(attempts)]}]
+figures:
+  - kind: estimates
+    name: proposition_7_1
+    of: [attack_rate, mean(attempts)]
+    xlabel: share of type 1, $\gamma_1$

@@ -10,4 +10,4 @@ parameters:
 grid:
   initial: {from: 1, to: 12, points: 12}
   infectivity.shape: [0.2, 1, 5]
-figures: [{kind: estimates, name: section_4, of: p_major}]
+figures: [{kind: estimates, name: section_4, of: p_major, xlabel: number of first cases}]

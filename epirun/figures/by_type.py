@@ -90,7 +90,7 @@ def paths_by_type(view: RunView, request: FigureRequest) -> Figure | None:
         group = grid[row * len(types) : (row + 1) * len(types)]
         for axes, label in zip(group, types, strict=True):
             overlay(axes, cells, partial(_per_head, stem, label))
-            axes.set_ylabel(f"{view.labels.column(stem)} / size of the type")
+            axes.set_ylabel(f"{view.labels.column(stem)}\nper person of the type")
             style.title(axes, labels.type_name(label))
         style.share_limits(group)
     figure.suptitle(labels.shared([cell.cell for cell in cells]))

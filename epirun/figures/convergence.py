@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,7 +16,6 @@ from epirun.figures.style import THEORY
 from epirun.figures.view import RunView, chosen
 from epirun.summary.verdicts.fits import Fit
 
-_VERDICTS = {"converges": "confirmed", "contradicts": "refuted", "inconclusive": "undecided"}
 _FURTHEST = 12
 """A line further off than this many heights of the data would flatten them."""
 
@@ -75,9 +75,9 @@ def _judged_lines(axes: Axes, fits: Sequence[Fit], legend: Legend) -> list[str]:
         reference = fit.last.reference
         name, value = legend.name(reference), reference.value or 0.0
         is_far = abs(value - (low + high) / 2) > _FURTHEST * (high - low)
-        verdict = _VERDICTS.get(fit.verdict, fit.verdict)
+        verdict = "contradicted" if fit.verdict == "contradicts" else fit.verdict
         if is_far and fit is not fits[0]:
-            verdict += ", off the scale"
+            _point_off_the_scale(axes, value > high, legend.line(reference)["color"], name)
         else:
             axes.axhline(value, **legend.line(reference), label=name)
         shown = "" if fit.last.statistic.is_over_claim else f" = {value:.4g}"
@@ -86,12 +86,21 @@ def _judged_lines(axes: Axes, fits: Sequence[Fit], legend: Legend) -> list[str]:
     return notes
 
 
+def _point_off_the_scale(axes: Axes, is_above: bool, colour: str, name: str) -> None:
+    across = 0.5 + 0.06 * sum(not line.get_clip_on() for line in axes.lines)
+    look: dict[str, Any] = {"color": colour, "markersize": 8, "clip_on": False}
+    marker, label = "^" if is_above else "v", f"{name}, off the scale"
+    axes.plot(
+        across, 0.97 if is_above else 0.03, marker, **look, transform=axes.transAxes, label=label
+    )
+
+
 def growth(view: RunView, request: FigureRequest) -> Figure | None:
     """Divided by the first claimed power, so that a small difference in slope can be seen."""
     groups = _fits_by_panel(view, request, powers=True)
     if not groups:
         return None
-    figure, grid = style.panels(len(groups), height=3.2)
+    figure, grid = style.panels(len(groups), height=3.8 if groups[1:] else 3)
     for axes, fits in zip(grid, groups, strict=True):
         first = fits[0]
         assert first.curve is not None
@@ -110,16 +119,16 @@ def growth(view: RunView, request: FigureRequest) -> Figure | None:
         for index, reference in enumerate(references):
             if reference.value is not None:
                 slope = curve[-1] * (sizes / sizes[-1]) ** (reference.value - base)
-                label = f"{labels.prediction(reference, references)}, {reference.value:.3f}"
+                label = f"{labels.prediction(reference, references)} ({reference.value:.3f})"
                 axes.plot(
                     sizes, slope, **THEORY, linestyle=["-", "--", ":"][index % 3], label=label
                 )
         statistic = first.last.statistic
-        name = labels.scaled(view.labels.unscaled(statistic), f"n^{base:.3g}" if base else "")
+        name = view.labels.measure(statistic, f"n^{base:.3g}" if base else "")
         ylabel = labels.conditioned(name, statistic.given)
         axes.set(xscale="log", xlabel=labels.POPULATION, ylabel=ylabel)
         axes.set_yscale("linear" if base else "log")
         if groups[1:]:
-            axes.legend(fontsize=7.5)
+            axes.legend(fontsize=7.5, loc="upper center", bbox_to_anchor=(0.45, -0.2))
         style.title(axes, _series_name(first))
     return figure

@@ -1,6 +1,6 @@
 """Figures of estimates against theory, along a key of the grid."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,7 +12,7 @@ from epirun.config.analysis import FigureRequest
 from epirun.figures import labels, style
 from epirun.figures.predictions import Legend
 from epirun.figures.view import RunView, chosen, is_out_of_reach
-from epirun.models.cell import Cell
+from epirun.models.cell import Cell, Label
 from epirun.summary.verdicts.comparisons import Comparison
 
 _MOST_PANELS, _MOST_SERIES = 9, 8
@@ -71,16 +71,35 @@ def _figure(view: RunView, request: FigureRequest, *, less_limit: bool) -> Figur
         kept_cells, merged = view.best_sampled(), (key, "n")
         rows = [row for row in rows if row.cell in kept_cells]
     panels = [_rows_of(name, rows, less_limit) for name in names]
-    panels = [panel for panel in panels if panel][: None if request.of else _MOST_PANELS]
+    panels = [panel for panel in panels if panel]
+    if not request.of:
+        # A statistic that only one cell has compares nothing.
+        panels = [each for each in panels if len({row.cell for row in each}) > 1] or panels
+        panels = panels[:_MOST_PANELS]
     if not panels:
         return None
     cells = list(dict.fromkeys(row.cell for row in rows))
     legend = Legend(row.reference for panel in panels for row in panel)
-    figure, grid = style.panels(len(panels))
+    is_crowded = len(cells) > _MOST_MARKERS and isinstance(cells[0].labels[key], str)
+    figure, grid = style.panels(len(panels), int(is_crowded))
+    if is_crowded:
+        figure.set_figwidth(9)
     for axes, panel in zip(grid, panels, strict=True):
         _along(axes, cells, merged, panel, legend, _limits(panel) if less_limit else {})
         axes.set(xlabel=_axis_label(key), ylabel=_value_label(view, panel, less_limit))
+        if key == "case" and not less_limit:
+            _start_at_zero(axes, panel)
+    rates = (a for a, p in zip(grid, panels, strict=True) if "attack_rate" in p[0].statistic.name)
+    style.share_limits([] if less_limit else list(rates), "y")
     return figure
+
+
+def _start_at_zero(axes: Axes, rows: Sequence[Comparison]) -> None:
+    """Where no error bar can be seen, a cut axis only exaggerates how the cases differ."""
+    low, high = axes.get_ylim()
+    widths = [np.ptp(row.estimate.interval) for row in rows if row.estimate.ci_low is not None]
+    if low > 0 and max(widths, default=0) < (high - low) / 5:
+        axes.set_ylim(0, 1.05 * high)
 
 
 def _axis_label(key: str) -> str:
@@ -89,10 +108,10 @@ def _axis_label(key: str) -> str:
 
 def _value_label(view: RunView, rows: Sequence[Comparison], less_limit: bool) -> str:
     statistic = rows[-1].statistic
-    words = labels.scaled(view.labels.unscaled(statistic), statistic.scale)
+    words = view.labels.measure(statistic, statistic.scale)
     words += " minus its limit" * less_limit
     if len({row.statistic.given for row in rows}) > 1:
-        return f"{labels.conditioned(words, 'major')} where there can be one"
+        return f"{words},\ngiven a major outbreak where one is expected"
     return labels.conditioned(words, statistic.given)
 
 
@@ -102,7 +121,8 @@ def _rows_of(name: str, rows: Sequence[Comparison], less_limit: bool) -> list[Co
     # A cell may have a name twice: over major outbreaks, which comes first, and over all.
     first = {row.cell: row.statistic for row in reversed(named)}
     kept = [row for row in named if row.statistic is first[row.cell]]
-    kept = [row for row in kept if row.statistic.scale == kept[-1].statistic.scale]
+    scales = Counter(statistic.scale for statistic in first.values())
+    kept = [row for row in kept if row.statistic.scale == scales.most_common(1)[0][0]]
     if less_limit:
         limits = _limits(kept)
         kept = [row for row in kept if row.cell in limits]
@@ -128,14 +148,16 @@ def _along(
     """Along the first of the ``merged`` keys. They do not set a series apart."""
     key = merged[0]
     levels = list(dict.fromkeys(cell.labels[key] for cell in cells))
-    is_named = isinstance(levels[0], str)
+    # A line through two or three values would pass for the theory between them.
+    is_named = isinstance(levels[0], str) or len(levels) <= 3
+    levels = levels if isinstance(levels[0], str) else sorted(levels)
     name_of = dict(zip(cells, labels.apart(cells, merged), strict=True))
     names = list(dict.fromkeys(name_of.values()))
     shown = names[:_MOST_SERIES]
 
     def place(cell: Cell) -> float:
         level, rank = cell.labels[key], shown.index(name_of[cell]) - (len(shown) - 1) / 2
-        return levels.index(level) + rank * 0.7 / len(shown) if isinstance(level, str) else level
+        return levels.index(level) + rank * 0.7 / len(shown) if is_named else float(level)
 
     for index, name in enumerate(shown):
         members = sorted((r for r in rows if name_of[r.cell] == name), key=lambda r: place(r.cell))
@@ -153,11 +175,15 @@ def _along(
     if zero:
         axes.axhline(0, **style.THEORY | {"linewidth": 0.8}, label="limit")
     if is_named:
-        style.name_ticks(axes, list(map(str, levels)))
+        style.name_ticks(axes, [_tick(level) for level in levels])
     elif 0 < float(min(levels)) <= float(max(levels)) / 50:
         axes.set_xscale("log")
     left_out = f"{len(shown)} of {len(names)} series" if names != shown else ""
     style.title(axes, ", ".join(filter(None, [labels.shared(cells), left_out])))
+
+
+def _tick(level: Label) -> str:
+    return level if isinstance(level, str) else f"{level:,.14g}"
 
 
 def _theory(

@@ -29,7 +29,7 @@ def finished(figure: Figure, request: FigureRequest) -> Figure | None:
     if not figure.axes:
         return None
     if request.size:
-        figure.set_size_inches(*request.size)
+        figure.set_size_inches(request.size[0], request.size[1])
     _lift_common_title(figure)
     _relabel(figure, request)
     _fit_texts(figure)
@@ -148,7 +148,7 @@ def _add_legend(figure: Figure, *, may_grow: bool) -> None:
 
 def _labelled(axes: Axes) -> list[Any]:
     """Matplotlib's own list would leave out a user's label that starts with an underscore."""
-    artists: list[Any] = [*axes.containers, *axes.lines, *axes.collections, *axes.patches]
+    artists: list[Any] = [*axes.containers, *axes.patches, *axes.lines, *axes.collections]
     automatic = ("_child", "_container", "_nolegend_")
     return [each for each in artists if not (each.get_label() or "_child").startswith(automatic)]
 

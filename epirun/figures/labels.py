@@ -41,9 +41,15 @@ class Labels:
         return conditioned(scaled(self._variable(name), scale), given)
 
     def statistic(self, statistic: Statistic) -> str:
-        return conditioned(scaled(self.unscaled(statistic), statistic.scale), statistic.given)
+        return conditioned(self.measure(statistic, statistic.scale), statistic.given)
 
-    def unscaled(self, statistic: Statistic) -> str:
+    def measure(self, statistic: Statistic, scale: str) -> str:
+        """Without its condition. The variance over n is not the variance of a share."""
+        words = self._unscaled(statistic)
+        needs_brackets = scale and (statistic.variables[1:] or words.startswith("probability"))
+        return scaled(f"({words})" if needs_brackets else words, scale)
+
+    def _unscaled(self, statistic: Statistic) -> str:
         name = statistic.name
         if statistic.is_exponent:
             name = name.removeprefix("exponent(").removesuffix(")")
@@ -75,7 +81,7 @@ class Labels:
                 known, _, slots = key.removesuffix("]").partition("[")
                 names = slots.split(",") if slots else []
                 if known == stem and len(names) == taken and _fits(names, parts):
-                    words = tex(template).format_map(dict(zip(names, parts, strict=False)))
+                    words = _filled(tex(template), dict(zip(names, parts, strict=False)))
                     return _of_type(words, parts[taken:])
         words = self.own["*"].format(stem) if "*" in self.own else stem.replace("_", " ")
         return _of_type(words, parts)
@@ -84,6 +90,16 @@ class Labels:
 def _fits(slots: Sequence[str], parts: Sequence[str]) -> bool:
     """A slot in capitals takes anything. Any other stands for itself."""
     return all(slot.isupper() or slot == part for slot, part in zip(slots, parts, strict=False))
+
+
+def _filled(template: str, slots: Mapping[str, str]) -> str:
+    """Other braces are left alone, as mathematics has them too."""
+
+    def value(found: re.Match[str]) -> str:
+        part = slots.get(found[1], found[0])
+        return type_name(part) if found[1] in ("TYPE", "FROM", "TO") else part
+
+    return re.sub(r"\{([A-Z]+)\}", value, template)
 
 
 def _of_type(words: str, parts: Sequence[str]) -> str:
@@ -99,7 +115,7 @@ def scaled(words: str, scale: str) -> str:
 
 
 def conditioned(words: str, given: Given) -> str:
-    return words + ", given a major outbreak" * (given == "major")
+    return words + ",\ngiven a major outbreak" * (given == "major")
 
 
 def parameter(key: str) -> str:

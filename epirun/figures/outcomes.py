@@ -18,7 +18,8 @@ from epirun.figures.typeset import tex
 from epirun.figures.view import CellView, RunView, chosen
 from epirun.models.predictions import Drawing, Line
 
-_MOST_POINTS, _MOST_STRETCH = 3000, 6
+_MOST_POINTS, _MOST_STRETCH = 3000, 10
+_FEWEST_MINOR = 20
 _CHI_SQUARE_95 = -2 * math.log(0.05)
 
 
@@ -40,8 +41,8 @@ def histogram(view: RunView, request: FigureRequest) -> Figure | None:
     ]
     if not wanted:
         return None
-    is_paired = len(wanted) == 2 * len(cells) * len(columns)
-    figure, grid = style.panels(len(wanted), 2 if is_paired else 0, 2.4)
+    has_pairs = len(wanted) > len({(cell, column) for cell, column, _ in wanted})
+    figure, grid = style.panels(len(wanted), 2 if has_pairs else 0, 2.4)
     alike = defaultdict(list)
     for axes, (cell, column, whole) in zip(grid, wanted, strict=True):
         draw_histogram(axes, cell, column, whole=whole)
@@ -57,9 +58,14 @@ def _worth_drawing(cell: CellView, column: str) -> list[bool]:
     values, major = (each[np.isfinite(each)] for each in (cell.rows[column], cell.values(column)))
     if cell.given == "all" or not major.size:
         return [True] if values.size else []
-    # At a large n, all runs together are two bars with nothing between them.
-    is_thin = major.size > 1 and 4 * major.std() < np.ptp(values.astype(float)) / 10
-    return [False] if is_thin or major.size == values.size else [True, False]
+    return [False] if is_two_bars(cell, column) or major.size == values.size else [True, False]
+
+
+def is_two_bars(cell: CellView, column: str) -> bool:
+    """At a large n, a histogram of all runs is two thin bars with nothing between them."""
+    major = cell.values(column)
+    major = major[np.isfinite(major)]
+    return bool(cell.given == "major" and major.size > 1 and 40 * major.std() < major.mean())
 
 
 def histogram_title(cell: CellView, *, whole: bool) -> str:
@@ -69,17 +75,21 @@ def histogram_title(cell: CellView, *, whole: bool) -> str:
 
 
 def match_histograms(group: Sequence[Axes]) -> None:
-    """The same axes, unless that leaves only spikes. Then the same scale, if that will do."""
+    """The same axes, unless that leaves only spikes. Then the same scale, and a word of warning."""
     group = [axes for axes in group if axes.patches]
+    if len(group) < 2:
+        return
     limits = np.array([axes.get_xlim() for axes in group])
-    if len(group) < 2 or (spans := np.ptp(limits, axis=1)).max() > _MOST_STRETCH * spans.min():
-        return
-    style.share_limits(group, "y")
+    spans = np.ptp(limits, axis=1)
     if np.ptp(limits) <= _MOST_STRETCH * spans.min():
-        style.share_limits(group, "x")
+        style.share_limits(group)
         return
-    for axes, middle in zip(group, limits.mean(axis=1), strict=True):
-        axes.set_xlim(middle - spans.max() / 2, middle + spans.max() / 2)
+    for axes in group:
+        axes.set_xlabel(f"{axes.get_xlabel()} (ranges differ)")
+    if spans.max() <= _MOST_STRETCH * spans.min():
+        style.share_limits(group, "y")
+        for axes, middle in zip(group, limits.mean(axis=1), strict=True):
+            axes.set_xlim(middle - spans.max() / 2, middle + spans.max() / 2)
 
 
 def draw_histogram(axes: Axes, cell: CellView, column: str, *, whole: bool) -> None:
@@ -103,7 +113,9 @@ def draw_histogram(axes: Axes, cell: CellView, column: str, *, whole: bool) -> N
             axes.stairs(mass / widths, x, color=style.DATA, baseline=None, label="exact law")
     if two_peaks:
         if (mean := cell.limit(f"mean({column})")) is not None:
-            axes.axvline(mean / law.divisor, **THEORY, linestyle=":", label="limit of the mean")
+            axes.axvline(
+                mean / law.divisor, **THEORY, linestyle=":", label="limit of a major outbreak"
+            )
         return
     for line in law.lines:
         look = CONTRAST if line.for_contrast else THEORY
@@ -157,7 +169,7 @@ def minor(view: RunView, request: FigureRequest) -> Figure | None:
         sizes = (law.least or 0) + np.arange(len(limit))
         share = np.bincount(values, minlength=len(limit))[: len(limit)] / len(values)
         error, seen = 1.96 * np.sqrt(share * (1 - share) / len(values)), share > 0
-        if not seen.any():
+        if share.sum() * len(values) < (_FEWEST_MINOR if view.chooses_figures else 1):
             continue
         look: dict[str, Any] = {"fmt": "o", "color": style.DATA, "label": labels.SIMULATED}
         axes.errorbar(sizes[seen], share[seen], error[seen], **look)

@@ -112,11 +112,13 @@ def overlay(
         if (found := traced(cell)) is None:
             continue
         colour = style.series_style(index)["color"]
+        if any(each.theory.time_origin for each in cells) and not cell.theory.time_origin:
+            name += " (not aligned)"
         axes.plot([], [], color=colour, linewidth=2.4, label=name or "mean of runs")
         if len(found.runs):
-            low, high = np.quantile(found.runs, [0.1, 0.9], axis=0)
+            low, high = np.nanquantile(found.runs, [0.1, 0.9], axis=0)
             axes.fill_between(found.times, low, high, color=colour, alpha=0.3, linewidth=0)
-            axes.plot(found.times, found.runs.mean(axis=0), color=colour, linewidth=2.4)
+            axes.plot(found.times, np.nanmean(found.runs, 0), color=colour, linewidth=2.4)
             drawn.append(found)
     for times, _, line in drawn:
         if line:
@@ -126,8 +128,7 @@ def overlay(
     runs = "major outbreaks" if all(cell.given == "major" for cell in cells) else "runs"
     band = f"10% to 90% of {runs}"
     axes.fill_between([], [], color="grey", alpha=0.3, linewidth=0, label=band)
-    clocks = list(dict.fromkeys(tex(cell.theory.time_label) for cell in cells))
-    axes.set_xlabel(", or else ".join(sorted(clocks, key=len, reverse=True)))
+    axes.set_xlabel(tex(max((cell.theory.time_label for cell in cells), key=len)))
     style.title(axes, labels.shared([cell.cell for cell in cells]))
 
 
@@ -145,7 +146,10 @@ def scenario_names(cells: Sequence[CellView]) -> list[str]:
 
 
 def aligned(cell: CellView, column: str) -> tuple[Floats, Floats]:
-    """Times, and each run's values at them. With an origin, time is measured from it."""
+    """Times, and each run's values at them.
+
+    With an origin, time is measured from it, and a late run is NaN beyond what was stored of it.
+    """
     times, values = np.array(cell.cell.options.times), cell.path(column)
     if not cell.theory.time_origin:
         return times, values
@@ -157,7 +161,8 @@ def aligned(cell: CellView, column: str) -> tuple[Floats, Floats]:
     shifted = [
         np.interp(grid + origin, times, run) for origin, run in zip(origins, values, strict=True)
     ]
-    return grid, np.array(shifted)
+    is_stored = grid + origins[:, None] <= times[-1] * (1 + 1e-9)
+    return grid, np.where(is_stored, shifted, np.nan)
 
 
 def draw_band(axes: Axes, cell: CellView, column: str, *, per_head: bool = False) -> None:
@@ -169,11 +174,11 @@ def draw_band(axes: Axes, cell: CellView, column: str, *, per_head: bool = False
     if not len(values):
         return
     values = values / drawing.divisor / heads
-    low, high = np.quantile(values, [0.1, 0.9], axis=0)
+    low, high = np.nanquantile(values, [0.1, 0.9], axis=0)
     axes.fill_between(times, low, high, color=style.LIGHT, linewidth=0, label="10% to 90% of runs")
     for run in values[:_SINGLE_RUNS]:
         axes.plot(times, run, color="grey", linewidth=0.4, alpha=0.7, label="single runs")
-    axes.plot(times, values.mean(axis=0), color=style.DATA, linewidth=2.4, label="mean of runs")
+    axes.plot(times, np.nanmean(values, 0), color=style.DATA, linewidth=2.4, label="mean of runs")
     for index, line in enumerate(cell.lines(column)):
         look = CONTRAST if line.for_contrast else THEORY | {"linestyle": "-." if index else "-"}
         inside = (line.x >= times[0]) & (line.x <= times[-1])

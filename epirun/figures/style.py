@@ -52,7 +52,7 @@ def claim_style(index: int) -> dict[str, Any]:
     """Claims differ in dashes as well as in colour, so that one on top of another still shows."""
     colours = (WRONG, COLOURS[2], COLOURS[3], "#7B3294", "#8C510A")
     dashes = ((5, 2), (1, 1.5), (6, 2, 1, 2), (2.5, 4))
-    return CONTRAST | {"color": colours[index % 5], "linestyle": (0, dashes[index % 4])}
+    return {"color": colours[index % 5], "linestyle": (0, dashes[index % 4]), "linewidth": 1.6}
 
 
 def title(axes: Axes, text: str) -> None:
@@ -61,13 +61,12 @@ def title(axes: Axes, text: str) -> None:
 
 def name_ticks(axes: Axes, names: Sequence[str]) -> None:
     labels = [name if len(name) <= 30 else f"{name[:29]}…" for name in names]
-    room = 10 * axes.figure.bbox.width / axes.figure.dpi / columns_of(axes) / len(names)
-    is_slanted = max(len(word) for label in labels for word in ["...", *label.split()]) > max(
-        room, 3
-    )
+    width = axes.figure.bbox.width / axes.figure.dpi / columns_of(axes)
+    room = max(3, int(12 * (width - 0.7) / len(names)))
+    is_slanted = any(len(word) > room for label in labels for word in label.split())
     turn: dict[str, Any] = {"rotation": 35, "ha": "right"} if is_slanted else {}
     if not is_slanted:
-        labels = [textwrap.fill(label, max(int(room), 3)) for label in labels]
+        labels = [textwrap.fill(label, room) for label in labels]
     axes.set_xticks(np.arange(len(names)), labels, parse_math=False, **turn)
     axes.set_xlim(-0.5, len(names) - 0.5)
 

@@ -9,6 +9,7 @@ import unicodedata
 
 from epirun.errors import Invalid
 from epirun.fields.formula import Call, Tree, parse
+from epirun.fields.numbers import exact_number, is_number
 
 _MARK = "\uffff"
 """It stands for the dollar sign. Unicode keeps it for such uses, so no label has it."""
@@ -30,7 +31,7 @@ def for_matplotlib(text: str) -> str:
 
 def number(value: float) -> str:
     """A power of ten if that is shorter, and else in groups of three digits."""
-    if value and not 1e-4 < abs(value) < 1e5:
+    if value and not 1e-4 < abs(value) < 1e6:
         digits, power = f"{value:.12e}".split("e")
         digits = digits.rstrip("0").rstrip(".")
         if len(digits.lstrip("-")) <= 3 or abs(value) < 1:
@@ -58,11 +59,11 @@ def _symbol(name: str) -> str | None:
 def formula(text: str, *, is_divisor: bool = False) -> str:
     """A space between two terms is a product. What cannot be typeset stays as it was written."""
     try:
+        if is_number(text) and "/" not in text:
+            return number(float(exact_number(text)))
         tree = parse(re.sub(r"(?<=[\w)]) +(?=[\w(])", "*", text))
-        if isinstance(tree, float):
-            return number(tree)
         return tex(f"${_term(tree, _POWER if is_divisor else _SUM)}$")
-    except (Invalid, RecursionError):
+    except (Invalid, RecursionError, OverflowError):
         return f"({text})" if is_divisor else text
 
 
@@ -87,8 +88,8 @@ def _written(tree: Tree, depth: int) -> tuple[str, int]:
         case Call("*", (left, right)):
             second = term(right, _PRODUCT)
             is_spelt = second[0].isdigit() or r"\mathrm" in term(left) + second
-            sign = r"\times{}" if is_spelt else r"\,"
-            return f"{term(left, _PRODUCT)}{sign}{second}", _PRODUCT
+            times = r"\times{}" if is_spelt else r"\,"
+            return f"{term(left, _PRODUCT)}{times}{second}", _PRODUCT
         case Call("/", (left, right)):
             return f"{term(left, _PRODUCT)}/{term(right, _POWER)}", _PRODUCT
         case Call("**", (base, 1)):

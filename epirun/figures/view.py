@@ -93,14 +93,18 @@ class CellView:
     def lines(self, column: str) -> Sequence[Line]:
         """The theory's curves for a path, unless they are out of the cell's reach."""
         drawing = self.theory.curves.get(column)
+        return drawing.lines if drawing and self._follows_curves else ()
+
+    @cached_property
+    def _follows_curves(self) -> bool:
+        """With few first cases, say, runs take off at random times, and no ODE is their mean."""
         rows = [
             row
             for row in self.comparisons
-            if row.statistic.name.startswith(f"mean({column}@")
-            and row.reference.kind in ("limit", "finite_n", "exact")
+            if row.statistic.name.startswith("mean(") and "@" in row.statistic.name
+            if row.reference.kind in ("limit", "finite_n", "exact")
         ]
-        is_far = any(map(is_out_of_reach, rows)) and all(row.reference.untested for row in rows)
-        return drawing.lines if drawing and not is_far else ()
+        return not (any(map(is_out_of_reach, rows)) and all(row.reference.untested for row in rows))
 
 
 class RunView:

@@ -4,15 +4,21 @@ from pathlib import Path
 
 import pytest
 import yaml
+from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
 from pandas.testing import assert_frame_equal
 
 import epirun
 from epirun.config.read import read_experiment
+from epirun.figures.plot import rendered
 from epirun.models.registry import NAMES
+from tests.figures.drawn import figures_of, words
 from tests.support import ROOT, config
 
 CONFIGS = sorted(ROOT.glob("configs/*/*.yaml"))
 AWKWARD = ["<b>", "$x_1$", "50%", "a|b", "=1+1", "65+"]
+MATHEMATICS = re.compile(r"\$.*?\$")
+CODE = re.compile(r"[_^@\[]|\w\(|\w=|\d{6}|\de\+|\b(tau|alpha|rho|R0|r0)\b|^\(\d+\)$")
 
 
 def scaled_down(written):
@@ -37,7 +43,12 @@ def test_every_shipped_config_runs_scaled_down_and_draws_its_figures(path):
     assert read_experiment(path, to_simulate=True).cells
     run = epirun.simulate(path, replicates=40, jobs=1, overrides=scaled_down(written))
     assert run.name == f"{path.parent.name}_{path.stem}"
-    drawn = {file.stem for file in epirun.plot(run, format="svg") if file.stat().st_size}
+    figures = figures_of(run)
+    for figure in figures.values():
+        if isinstance(figure, Figure):
+            assert rendered(figure, "svg")
+            assert not [text for text in words(figure) if CODE.search(MATHEMATICS.sub("", text))]
+    drawn = set(figures)
     asked = [
         each.get("name", each["kind"]) if isinstance(each, dict) else each
         for each in written.get("figures", [])
@@ -81,9 +92,10 @@ def test_formats_and_labels():
     )
     png, pdf, svg = (file.read_bytes() for file in epirun.plot("one", format=["png", "pdf", "svg"]))
     assert (png[1:4], pdf[:4]) == (b"PNG", b"%PDF")
-    # Read as mathematics, the x would be slanted.
-    assert b"final_size[$x_1$]" in svg
-    assert b"Oblique" not in svg
+    [axes] = figures_of("one")["ellipse"].axes
+    glyphs = MathTextParser("path").parse(axes.get_ylabel().replace("\n", " ")).glyphs
+    assert "final size ($x_1$)" in "".join(chr(glyph[2]) for glyph in glyphs)
+    assert b"<svg" in svg
 
 
 def test_the_report_stands_alone_keeps_labels_as_text_and_holds_a_config_that_reruns(awkward):

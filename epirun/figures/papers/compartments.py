@@ -88,8 +88,7 @@ def _cells(view: RunView) -> list[CellView]:
 def _weighted_sum(weights: Mapping[str, int], shape: _Shape, cell: CellView) -> Trace:
     times = np.array(cell.cell.options.times)
     at, runs = shape(times, np.sum([k * cell.path(name) for name, k in weights.items()], 0))
-    # Counts of events have no tests of their own, so they go by the compartments.
-    if not all(map(cell.lines, [*weights, *cell.parameters.compartments])):
+    if not all(map(cell.lines, weights)):
         return Trace(at, runs, None)
     lines = {name: cell.lines(name)[0] for name in weights}
     total = np.sum([k * lines[name].y for name, k in weights.items()], 0)

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from epirun.config.analysis import FigureRequest
 from epirun.figures import style
-from epirun.figures.outcomes import draw_histogram
+from epirun.figures.outcomes import draw_histogram, histogram_title, is_two_bars
 from epirun.figures.style import THEORY
 from epirun.figures.typeset import tex
 from epirun.figures.view import CellView, RunView
@@ -42,14 +42,17 @@ def crossing(view: RunView, request: FigureRequest) -> Figure | None:
 def outcomes(view: RunView, request: FigureRequest) -> Figure | None:
     """Figures 2 to 4."""
     cells = _epidemics(view.shown(3), 2)
+    if view.chooses_figures:
+        cells = [cell for cell in cells if not is_two_bars(cell, "final_size")]
     if not cells:
         return None
     figure, grid = style.panels(3 * len(cells), 3)
     for row, cell in enumerate(cells):
         sizes, attempts, scatter = grid[3 * row : 3 * row + 3]
-        draw_histogram(sizes, cell, "final_size", whole=True)
-        draw_histogram(attempts, cell, "attempts", whole=True)
-        style.title(sizes, cell.title)
+        whole = not is_two_bars(cell, "final_size")
+        draw_histogram(sizes, cell, "final_size", whole=whole)
+        draw_histogram(attempts, cell, "attempts", whole=whole)
+        style.title(sizes, histogram_title(cell, whole=whole))
         at, (x, y) = limits(cell.parameters), cell.parameters.by_type("final_size")[:2]
         points = cell.rows[x][:2000], cell.rows[y][:2000]
         scatter.scatter(*points, s=8, color=style.DATA, alpha=0.5, linewidths=0, label="one run")

@@ -128,7 +128,7 @@ def time_shift(view: RunView, request: FigureRequest) -> Figure | None:
 
 def _mean_and_limit(axes: Axes, cell: CellView, column: str, index: int, label: str) -> None:
     times, values = aligned(cell, column)
-    line, mean = cell.theory.curves[column].lines[0], values.mean(axis=0) / cell.parameters.n
+    line, mean = cell.theory.curves[column].lines[0], np.nanmean(values, 0) / cell.parameters.n
     axes.plot(
         times[::4], mean[::4], linestyle="", **style.series_style(index), markersize=3, label=label
     )

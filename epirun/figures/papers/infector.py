@@ -98,7 +98,7 @@ def incidence(view: RunView, request: FigureRequest) -> Figure | None:
     for axes, cell in zip(grid, cells, strict=True):
         names = cell.parameters.infectors
         paths = [aligned(cell, f"infected_by[{name}]") for name in names]
-        times, totals = paths[0][0], np.array([values.mean(axis=0) for _, values in paths])
+        times, totals = paths[0][0], np.array([np.nanmean(values, 0) for _, values in paths])
         middles, rates = (times[1:] + times[:-1]) / 2, np.diff(totals) / np.diff(times)
         legend = [f"by {labels.type_name(name)}" for name in names]
         axes.stackplot(middles, rates / cell.parameters.n, labels=legend, alpha=0.8)

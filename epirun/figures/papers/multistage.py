@@ -65,7 +65,9 @@ def outbreak_size(view: RunView, request: FigureRequest) -> Figure | None:
     levels, (last, regime) = np.linspace(0, 0.999, 400), found[-1]
     for cell, each in found[:: max(1, len(found) // 3)]:
         sizes = np.quantile(cell.rows["final_size"] / each.units[-1], levels)
-        laws.plot(sizes, levels, linewidth=1, label=tex(rf"$\tau$ = {each.parameters.tau:.3g}"))
+        laws.plot(
+            sizes, levels, linewidth=1, label=labels.setting({"tau": round(each.parameters.tau, 1)})
+        )
     limit = diffusion.final_integrals(regime.start, regime.gamma)[-1]
     laws.plot(np.quantile(limit, levels), levels, **THEORY, label="limit")
     name = view.labels.column("final_size", regime.scale(regime.stages))

@@ -39,9 +39,9 @@ class Coupon(Model[CouponParameters]):
         "attempts": "number of attempts",
         "stock": "stock of attempts",
         "collected[TIME]": "coupons collected by time {TIME}",
-        "collected[TYPE,TIME]": "type {TYPE} collected by time {TIME}",
+        "collected[TYPE,TIME]": "number of {TYPE} collected by time {TIME}",
         "draws[TIME]": "draws by time {TIME}",
-        "acquired[TYPE,SHARE]": "time to collect {SHARE} of type {TYPE}",
+        "acquired[TYPE,SHARE]": "time to collect {SHARE} of {TYPE}",
     }
     theorems = {
         "Section 2.2": "The law of a minor outbreak.",

@@ -88,7 +88,7 @@ class PathTheory:
         return found
 
     def _lines(self, column: str) -> list[Line]:
-        named = ((self.limit, "limit"), (self.finite, "theory at this n"))
+        named = ((self.limit, "limit"), (self.finite, "theory at this $n$"))
         lines = [
             each.line(column, label) for each, label in named if each and column in each.values
         ]

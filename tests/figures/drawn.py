@@ -1,0 +1,23 @@
+"""A run's figures as objects, so that tests can read them."""
+
+from epirun.figures.plot import drawings
+from epirun.figures.view import RunView
+from epirun.summary.summarize import summarize_runs
+
+
+def figures_of(run):
+    [summary] = summarize_runs(run)
+    return {name: drawn for name, _, drawn in drawings(RunView(summary))}
+
+
+def legend(figure):
+    return [text.get_text() for each in figure.legends for text in each.get_texts()]
+
+
+def titles(figure):
+    return [axes.get_title("left") for axes in figure.axes]
+
+
+def words(figure):
+    axis_labels = [text for axes in figure.axes for text in (axes.get_xlabel(), axes.get_ylabel())]
+    return [figure.get_suptitle(), *titles(figure), *axis_labels, *legend(figure)]
