@@ -1,0 +1,32 @@
+"""A summary as HTML: its conclusion, and the short tables that have something in them."""
+
+import html
+from collections.abc import Iterator, Sequence
+
+from epirun.summary.formats.conclusion import conclusion
+from epirun.summary.formats.short_tables import ShortTable
+from epirun.summary.formats.typeset import as_html
+from epirun.summary.run_summary import RunSummary
+
+_MOST_ROWS = 24
+
+
+def leading_tables(run: RunSummary) -> Iterator[ShortTable]:
+    """The differences and the verdicts, or else the estimates."""
+    names = ["differences"] * bool(run.differences) + ["verdicts"] * bool(run.fits or run.findings)
+    tables = [table for name in names if (table := ShortTable.of(name, [run])).lines]
+    for table in tables or [ShortTable.of("estimates", [run])]:
+        first = sorted(table.lines, key=lambda line: line.verdict not in ("contradicts", "fails"))
+        kept = set(map(id, first[:_MOST_ROWS]))
+        yield ShortTable(
+            table.name, [line for line in table.lines if id(line) in kept], len(first) - len(kept)
+        )
+
+
+def notebook_html(runs: Sequence[RunSummary]) -> str:
+    parts = []
+    for run in runs:
+        parts.append(f"<p><strong>{html.escape(run.name)}</strong></p>")
+        parts += [f"<p>{html.escape(each)}</p>" for each in conclusion(run)]
+        parts += map(as_html, leading_tables(run))
+    return "\n".join(parts)
