@@ -58,11 +58,12 @@ def _attack_rate(cell: CellView, label: str | None) -> list[float]:
     """Its estimate, the ends of its interval, and its theory. With no label, that of everyone."""
     index = "" if label is None else f"[{label}]"
     size = cell.parameters.n if label is None else _sizes(cell).get(label)
-    if (row := cell.estimate(f"attack_rate{index}")) is not None:
+    row = cell.estimate(f"attack_rate{index}")
+    if row and row.statistic.given == cell.given:
         found, theory = row.estimate, cell.limit(row.statistic.name)
         theory = theory and theory / row.statistic.divisor
         return list(np.array([found.value, found.ci_low, found.ci_high, theory], dtype=float))
-    # A case in which outbreaks die out has no such statistic, and is the one most worth showing.
+    # A case that dies out may have no such statistic, and is the one most worth showing.
     if not size or f"final_size{index}" not in cell.rows:
         return [np.nan] * 4
     shares = cell.values(f"final_size{index}") / size

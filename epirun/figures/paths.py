@@ -30,7 +30,7 @@ def paths(view: RunView, request: FigureRequest) -> Figure | None:
     """Scenarios are laid over each other. Sizes, and cells with rival curves, get a panel each."""
     scenarios = view.scenarios()
     columns = _columns(scenarios, request, _MOST_PANELS // 2)
-    if scenarios[1:] and all(_can_overlay(view, scenarios, column) for column in columns):
+    if scenarios[1:] and all(_can_overlay(scenarios, column) for column in columns):
         return _overlaid(scenarios, columns)
     cells = view.shown(3)
     columns = _columns(cells, request, _MOST_PANELS // max(len(cells), 2))
@@ -66,15 +66,13 @@ def _drawing(cell: CellView, column: str) -> Drawing:
     return cell.theory.curves.get(column, Drawing(1, ""))
 
 
-def _can_overlay(view: RunView, cells: Sequence[CellView], column: str) -> bool:
+def _can_overlay(cells: Sequence[CellView], column: str) -> bool:
     """A cell with no curves has no units of its own, and takes those of the others."""
     having = [cell for cell in cells if column in cell.theory.curves]
     units = {(cell.theory.time_label, _drawing(cell, column).scale) for cell in having}
     has_rival = any(line.for_contrast for cell in having for line in cell.lines(column))
     is_per_head = all(scale in ("", "n") for _, scale in units)
-    if has_rival and not view.chooses_figures:
-        return False
-    return len(units) < 2 and (is_per_head or len(having) == len(cells))
+    return not has_rival and len(units) < 2 and (is_per_head or len(having) == len(cells))
 
 
 def _overlaid(cells: Sequence[CellView], columns: Sequence[str]) -> Figure | None:

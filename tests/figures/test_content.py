@@ -87,15 +87,10 @@ def test_an_ode_is_drawn_only_over_runs_that_can_follow_it(start, has_ode):
 
 def test_convergence_has_the_bracket_and_each_claim_but_no_curve():
     claims = [{"statistic": "p_major", "value": value} for value in (0.79, 0.8, 0.01)]
-    [axes] = (
-        figure := drawn(
-            parameters={"r0": 2},
-            grid={"n": [1e4, 1e6]},
-            replicates=5000,
-            claims=claims,
-            figures=[{"kind": "convergence", "of": "p_major"}],
-        )["convergence"]
-    ).axes
+    figures = [{"kind": "convergence", "of": "p_major"}]
+    keys = {"grid": {"n": [1e4, 1e6]}, "replicates": 5000, "claims": claims, "figures": figures}
+    figure = drawn(parameters={"r0": 2}, **keys)["convergence"]
+    [axes] = figure.axes
     assert {"95% bracket of the limit", "claim: 0.01, off the scale"} < set(legend(figure))
     first, second = (
         line for line in axes.lines if line.get_label() in ("claim: 0.79", "claim: 0.8")

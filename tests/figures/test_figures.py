@@ -18,7 +18,7 @@ from tests.support import ROOT, config
 CONFIGS = sorted(ROOT.glob("configs/*/*.yaml"))
 AWKWARD = ["<b>", "$x_1$", "50%", "a|b", "=1+1", "65+"]
 MATHEMATICS = re.compile(r"\$.*?\$")
-CODE = re.compile(r"[_^@\[]|\w\(|\w=|\d{6}|\de\+|\b(tau|alpha|rho|R0|r0)\b|^\(\d+\)$")
+CODE = re.compile(r"[_^@\[]|\w\(|\w=|(?<![.\d])\d{6}|\de\+|\b(tau|alpha|rho|R0|r0)\b|^\(\d+\)$")
 
 
 def scaled_down(written):

@@ -71,7 +71,8 @@ def peak(view: RunView, request: FigureRequest) -> Figure | None:
         if (mean := cell.limit("mean(peak_time)")) is not None:
             time.axvline(mean, **THEORY, linestyle="--", label="predicted mean")
         for row in cell.comparisons:
-            is_top = row.statistic is cell.statistic("mean(peak)") and row.reference.kind == "limit"
+            about = (row.statistic.name, row.statistic.given, row.reference.kind)
+            is_top = about == ("mean(peak)", cell.given, "limit")
             if is_top and row.reference.value is not None and not is_out_of_reach(row):
                 height.axvline(row.reference.value, **THEORY, linestyle=":", label="top of the ODE")
     match_histograms(grid[::2])

@@ -133,7 +133,7 @@ def bounds(view: RunView, request: FigureRequest) -> Figure | None:
         x, lower, upper, color=style.LIGHT, linewidth=0, label="possible, by the corrected bounds"
     )
     axes.plot(x, x, **THEORY, label="equal timing")
-    for edge in (lower, upper):
+    for edge in (lower, upper) if view.experiment.analysis.misprints else ():
         axes.plot(x, 1 - edge, **CONTRAST, label="bounds as printed")
     for cell in cells:
         p = cell.parameters
