@@ -43,11 +43,13 @@ def histogram(view: RunView, request: FigureRequest) -> Figure | None:
         return None
     has_pairs = len(wanted) > len({(cell, column) for cell, column, _ in wanted})
     figure, grid = style.panels(len(wanted), 2 if has_pairs else 0, 2.4)
+    # Sizes of one series are not scenarios, and each is best seen at its own scale.
+    has_sizes = len(cells) > len({cell.cell.family for cell in cells})
     alike = defaultdict(list)
     for axes, (cell, column, whole) in zip(grid, wanted, strict=True):
         draw_histogram(axes, cell, column, whole=whole)
         style.title(axes, histogram_title(cell, whole=whole))
-        alike[axes.get_xlabel(), whole, cell.parameters.n].append(axes)
+        alike[axes.get_xlabel(), whole, has_sizes and cell.parameters.n].append(axes)
     for group in alike.values():
         match_histograms(group)
     return figure

@@ -61,7 +61,7 @@ def plot(
     written, summaries = [], summarize_runs(path)
     folders = _folders([summary.run.folder for summary in summaries], target)
     for summary, folder in zip(summaries, folders, strict=True):
-        for name, _, drawn in drawings(RunView(summary)):
+        for name, _, drawn in drawings(RunView(summary.for_reading())):
             if isinstance(drawn, Table):
                 texts = {
                     end: formatted({name: drawn}, form) for end, form in _TABLE_FORMATS.items()

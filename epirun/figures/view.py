@@ -48,7 +48,7 @@ class CellView:
     @cached_property
     def given(self) -> Given:
         """What the cell's limit theorems are conditioned on."""
-        statistics = self.theory.statistics
+        statistics = (each for each in self.theory.statistics if each.references)
         major = any(each.given == "major" and each.headline for each in statistics)
         return "major" if major else "all"
 

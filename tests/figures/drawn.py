@@ -7,7 +7,7 @@ from epirun.summary.summarize import summarize_runs
 
 def figures_of(run):
     [summary] = summarize_runs(run)
-    return {name: drawn for name, _, drawn in drawings(RunView(summary))}
+    return {name: drawn for name, _, drawn in drawings(RunView(summary.for_reading()))}
 
 
 def legend(figure):

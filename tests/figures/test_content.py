@@ -107,6 +107,16 @@ def test_sizes_that_pile_up_are_drawn_as_differences():
     assert np.abs(axes.get_ylim()).max() < 0.01
 
 
+@pytest.mark.parametrize("is_asked", [False, True])
+def test_a_misprint_is_drawn_only_on_request(is_asked):
+    parameters = {"n": 1e4, "shares": [3, 1], "weights": [1 / 3, 2 / 3], "capacity": 3}
+    run = epirun.simulate(
+        config("coupon", parameters=parameters, figures=["histogram"], misprints=is_asked)
+    )
+    [file] = epirun.plot(run, format="svg")
+    assert ("as printed" in file.read_text()) == is_asked
+
+
 def test_empty_panels_are_dropped():
     request = FigureRequest.parse({"kind": "qq"})
     figure, (_, _, last) = style.panels(3)
