@@ -59,6 +59,16 @@ def test_the_readme_shows_its_config_and_real_output():
     assert epirun.summarize(example).settled
 
 
+def test_the_readmes_three_tasks():
+    Path("configs").symlink_to(ROOT / "configs")
+    script = "".join(text for _, text in blocks("README.md", "sh")[-3:])
+    printed = shell(script.replace("epirun simulate", "epirun simulate -j 1 --replicates 40", 1))
+    assert "'schools closed' averts" in printed
+    assert "(19) as printed" in Path("verdicts.tex").read_text()
+    assert Path("paper/histogram.pdf").exists()
+    assert "3 printed formulas refuted" in Path("report.html").read_text()
+
+
 def test_the_plugin_page_shows_the_example_as_it_is():
     shown = dict(blocks("docs/your-own-model.md"))
     assert shown["python"] == (ROOT / "examples/vaccination.py").read_text()

@@ -100,7 +100,7 @@ def _section(run: RunSummary) -> dict[str, Any]:
 def _best_first(run: RunSummary, figures: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """The first figure stands beside the findings, so it should be the one that shows them."""
     names = ["convergence"] if any(rank(fit) == URGENT for fit in run.fits) else []
-    names += ["incidence", "paths", "estimates"] if run.differences else []
+    names += ["attack_rates", "incidence", "paths", "estimates"] if run.differences else []
     return sorted(figures, key=lambda each: [*names, each.get("name")].index(each.get("name")))
 
 
