@@ -130,13 +130,17 @@ def _latex(table: ShortTable) -> str:
 
     sides = "l" + "".join("l" if name in _WORDS else "r" for name in columns)
     header = [escaped(each, "latex") for each in ("statistic", *columns.values())]
-    text = [r"% Needs \usepackage{booktabs}.", rf"\begin{{tabular}}{{{sides}}}", r"\toprule"]
+    text = [
+        r"% Needs \usepackage{booktabs}.",
+        rf"{{\small\begin{{tabular}}{{{sides}}}",
+        r"\toprule",
+    ]
     text.append(" & ".join(each[0].upper() + each[1:] for each in header) + r" \\")
     for heading, lines in _groups(table):
         text += [r"\midrule", *[across(rf"\emph{{{escaped(heading, 'latex')}}}")] * bool(heading)]
         text += map(row, lines)
     text += [r"\bottomrule", *[across(rf"\footnotesize $^*${_STAR}")] * _has_star(table)]
-    return "\n".join([*text, r"\end{tabular}"])
+    return "\n".join([*text, r"\end{tabular}}"])
 
 
 def as_html(table: ShortTable) -> str:
