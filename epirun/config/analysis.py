@@ -31,7 +31,10 @@ def _read_size(raw: Any, types: Types) -> tuple[float, ...]:
     if not isinstance(raw, list) or len(raw) != 2:
         fix = "Give the width and the height in inches, as in [6, 4]."
         raise Invalid(f"{shown(raw)} is not a size.", fix)
-    return list_of(_INCHES).read(raw, types)
+    try:
+        return list_of(_INCHES).read(raw, types)
+    except Invalid as invalid:
+        raise Invalid(invalid.cause, f"A size is in inches. {invalid.fix}", invalid.at) from None
 
 
 _SIZE = Reader(_read_size, {"type": "array", "items": _INCHES.schema, "minItems": 2, "maxItems": 2})

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from epirun.config.analysis import FIGURES, Analysis, Claim, Request
-from epirun.config.claims import cell_theory, major_threshold, vocabulary
+from epirun.config.claims import cell_theory, doubt_about_scale, major_threshold, vocabulary
 from epirun.config.experiment import Experiment
 from epirun.config.keys import RUN_NAME
 from epirun.config.thresholds import doubt_about
@@ -78,8 +78,11 @@ def _check_request(experiment: Experiment, any_size: bool) -> Invalid | None:
         except Invalid as invalid:
             errors.append(invalid)
             continue
-        threshold = _threshold(experiment.analysis, vocabulary(experiment, cell, theory))
+        names = vocabulary(experiment, cell, theory)
+        threshold = _threshold(experiment.analysis, names)
         doubt = threshold and doubt_about(threshold, experiment, cell, may_grow=any_size)
+        for claim in experiment.analysis.claims:
+            doubt = doubt or doubt_about_scale(claim, names)
         if not doubt:
             return None
     if doubt:

@@ -1,5 +1,6 @@
 """Add what the analysis keys ask for to a cell's theory: claims, and further statistics."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -99,6 +100,24 @@ def _value(claim: Claim, values: Mapping[str, float]) -> float:
         return evaluate(claim.value, values)
     except Invalid as invalid:
         raise invalid.under("value") from None
+
+
+def doubt_about_scale(claim: Claim, names: Vocabulary) -> Invalid | None:
+    """A value in people, for a statistic that the summary divides by n without being asked."""
+    statistic, is_exponent = names.find(claim.statistic, claim.given)
+    if is_exponent or statistic.scale != "n" or re.search(r"\)\s*/", claim.statistic):
+        return None
+    try:
+        first, second = (_value(claim, {**names.values, "n": n}) for n in (1e9, 2e9))
+    except Invalid:
+        return None
+    if not (first and 1.9 < second / first < 2.1):
+        return None
+    return Invalid(
+        f"it grows like n, but {statistic.name} is already divided by n.",
+        f"Divide the value by n too, or write the statistic as {statistic.name}/1.",
+        ("value",),
+    )
 
 
 def formula_values(cell: Cell, theory: Theory) -> dict[str, float]:

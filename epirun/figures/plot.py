@@ -52,6 +52,8 @@ def plot(
     If there are several runs, each gets a folder inside it.
     """
     forms = [format] if isinstance(format, str) or not isinstance(format, Iterable) else [*format]
+    if out is not None and Path(out).suffix[1:].lower() in _NO_DATE:
+        raise InputError(f"{out} is the name of a picture.\n  Name a folder for all the figures.")
     for form in forms:
         if form not in _NO_DATE:
             raise InputError(f"'{form}' is not a format.\n  {suggestion(form, _NO_DATE)}")

@@ -12,6 +12,7 @@ import epirun
 from epirun import InputError
 from epirun.english import suggestion
 from epirun.summary.formats.rounding import to_error
+from tests.models.compartments.cases import sir
 from tests.support import ROOT, config, exp, table
 
 COUPON = {
@@ -156,3 +157,35 @@ def test_rounding_to_the_error(values, error, texts):
 def test_a_name_is_suggested_only_if_it_is_close(typed, meant):
     said = suggestion(typed, ["phases", "initial", "r0", "shares", "seed"])
     assert said.startswith(f"Did you mean '{meant}'?" if meant else "Choose from")
+
+
+def test_types_are_shown_all_or_not_at_all():
+    cases = {f"r0 {r0}": {"r0": r0} for r0 in (2, 2.5, 3, 3.5)}
+    parameters = {"n": 1e6, "shares": [1] * 16}
+    found = summary(config(parameters=parameters, cases=cases, baseline="r0 2", replicates=50))
+    assert found.format().count("cases_averted") == 3
+    assert "attack_rate[" not in found.format()
+    assert found.format(table="differences").count("attack_rate[") == 48
+
+
+def test_a_small_estimate_keeps_its_digits_beside_a_large_difference():
+    case = sir("beta * S * I / n", n=1e5, initial={"I": 3})
+    cases = {"none": {"beta": 0.5}, "strict": {"beta": 0.1}}
+    study = config("compartments", parameters=case, cases=cases, baseline="none", times=[100])
+    found, rows = summary(study, replicates=300), epirun.load("run")
+    shown = pd.read_csv(io.StringIO(found.format("csv", table="differences"))).set_index(
+        "statistic"
+    )
+    assert shown.estimate["mean(peak)"] == pytest.approx(
+        rows.peak[rows.case == "strict"].mean(), 0.02
+    )
+    assert shown.loc["cases_averted", ["baseline", "estimate"]].isna().all()
+    late = found.differences.query("statistic == 'mean(I@100)'").iloc[0]
+    assert late.ci_high - late.ci_low < 6 * late.mcse
+
+
+def test_a_claim_over_all_outbreaks_is_told_of_the_minor_ones():
+    claims = [{"statistic": "mean(final_size)/n", "value": "attack_rate", "label": "mine"}]
+    found = summary(config(parameters={"r0": 2}, grid={"n": [1e4, 1e7]}, claims=claims))
+    assert "add '| major'" in " ".join(found.format().split())
+    assert found.format("csv", table="verdicts").splitlines()[1].split(",")[2] == "mine"

@@ -69,8 +69,8 @@ def test_intervals_cover_the_true_difference_and_ratio():
 
 def test_the_answer_comes_first(run, command):
     text = " ".join(command("summarize", run).stdout.split("\n\n")[1].split())
-    assert text.startswith("'some' averts ")
-    assert "'enough' averts " in text
+    assert text.startswith("'some, n=1e6' averts ")
+    assert "'enough, n=1e6' averts " in text
     parsed = json.loads(command("summarize", run, "--format", "json").stdout)
     assert len(parsed["differences"]) == len(epirun.summarize(run).differences)
 

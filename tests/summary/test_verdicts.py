@@ -334,7 +334,8 @@ def test_a_small_chance_does_not_converge_to_zero():
 
 
 def test_a_claim_in_the_wrong_scale_is_told_of_it():
-    found = summary(claims=claim("mean(final_size)", "attack_rate * n", given="major"))
+    with pytest.warns(epirun.ConfigWarning, match=r"grows like n.*\n.*mean\(final_size\)/1"):
+        found = summary(claims=claim("mean(final_size)", "attack_rate * n", given="major"))
     assert "off by 100%. The statistic is already divided by n." in conclusion(found)
 
 

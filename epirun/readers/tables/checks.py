@@ -82,4 +82,4 @@ def _not_a_value(place: str, cell: str) -> Invalid:
             "Open it in a spreadsheet program, and save it again.",
         )
     cause = f"holds '{cell}', which is not a number" if cell else "is empty"
-    return Invalid(f"{place} {cause}.", "Write 0 for none.")
+    return Invalid(f"{place} {cause}.", "Give a number, which is 0 only if there are truly none.")

@@ -6,7 +6,7 @@ from typing import Literal
 
 from epirun.english import bracketed, counted, listed
 from epirun.models.cell import with_bare_case
-from epirun.summary.formats.referee import referee_sentences
+from epirun.summary.formats.referee import likely_slip, referee_sentences
 from epirun.summary.formats.rounding import span, with_interval
 from epirun.summary.formats.row_text import off_by, percent, verdict_word, within
 from epirun.summary.formats.selection import grouped, main_differences, main_fits
@@ -23,7 +23,7 @@ _MOST_EFFECTS = 3
 
 def conclusion(run: RunSummary) -> list[str]:
     """Paragraphs: one for each claim and each case, and then one on the model's own theory."""
-    claims = referee_sentences(run, {}) if run.looks else _claims(run.findings)
+    claims = referee_sentences(run, {}) if run.looks else _claims(run)
     own = " ".join([*_contrasts(run), *_theory(run)])
     return [*claims, *_effects(run), *[own] * bool(own)]
 
@@ -69,7 +69,8 @@ def headline(run: RunSummary) -> str:
 
 def _effects(run: RunSummary) -> Iterator[str]:
     rows = [row for row in main_differences(run) if row.statistic.name == AVERTED]
-    is_alone = len({row.own.cell.labels["case"] for row in rows}) == len(rows)
+    cells = run.experiment.cells
+    is_alone = len({cell.labels.get("case") for cell in cells}) == len(cells)
     for row in rows if len(rows) <= _MOST_EFFECTS else ():
         (value, low, high), cell = row.difference, row.own.cell
         name = cell.labels["case"] if is_alone else with_bare_case(cell.title)
@@ -157,12 +158,14 @@ def _theory(run: RunSummary) -> Iterator[str]:
         yield f"Nothing contradicts the theory{rest}"
 
 
-def _claims(claims: Sequence[Sequence[Finding]]) -> Iterator[str]:
+def _claims(run: RunSummary) -> Iterator[str]:
     """What needs attention comes first."""
     by_state = defaultdict(list)
-    for found in claims:
+    for found in run.findings:
         for state in dict.fromkeys(each.state for each in found):
-            by_state[state].append(_sentence([e for e in found if e.state == state], len(found)))
+            alike = [each for each in found if each.state == state]
+            slip = likely_slip(run, alike[0]) if state == "rejected" else ""
+            by_state[state].append(_sentence(alike, len(found)) + slip)
     for state in reversed(_STATES):
         yield from by_state[state]
 
@@ -190,8 +193,7 @@ def _sentence(found: Sequence[Finding], total: int) -> str:
         case "close":
             return f"{claim} is close but not exact{where}: it is {off_by(distance)}."
         case "rejected":
-            hint = f" The statistic is already divided by {scale}." if scale and is_ratio else ""
-            return f"The simulation rejects {claim}{where}: it is {off_by(distance)}.{hint}"
+            return f"The simulation rejects {claim}{where}: it is {off_by(distance)}."
     remedies = [each.remedy() for each in found]
     remedy = max(remedies, key=lambda each: (each.sizes[-1:] or [0], each.replicates))
     return f"{claim} is NOT SETTLED{where}, as {remedy}."

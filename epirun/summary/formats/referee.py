@@ -90,7 +90,7 @@ def _sentences(
             shown = f"{subject} is {interval}{where}, so {claim}"
         else:
             shown = f"{subject} differs from {claim}{where}, which"
-        return f"{opening}, {shown} is {off_by(distance)} {terms}."
+        return f"{opening}, {shown} is {off_by(distance)} {terms}.{likely_slip(run, worst)}"
     if worst.row.reference.value is None or not worst.distance.most < 10:
         shown = f"{subject} could not be compared with {claim}{where}"
     elif distance.least:
@@ -98,6 +98,17 @@ def _sentences(
     else:
         shown = f"{subject} agrees with {claim} only to {within(distance)}{where}"
     return f"{opening}, {shown}. {_advice(run, found, seconds)}"
+
+
+def likely_slip(run: RunSummary, refuted: Finding) -> str:
+    """A sentence, after a space, if the claim may be about something else than was tested."""
+    statistic = refuted.row.statistic
+    if statistic.is_over_claim and statistic.own_scale:
+        return f" The statistic is already divided by {statistic.own_scale}."
+    others = {(each.name, each.given) for each in run.tally_of(refuted.row.cell).theory.statistics}
+    if statistic.given == "all" and (statistic.name, "major") in others:
+        return " That counts minor outbreaks too: to leave them out, add '| major'."
+    return ""
 
 
 def _evidence(run: RunSummary, found: Sequence[Finding]) -> str:
@@ -154,7 +165,8 @@ def _usable(subject: str, found: Sequence[Finding], tolerance: float) -> str:
     inside = f"{tolerance:g}" if found[0].distance.is_absolute else percent(tolerance)
     if len(sizes) < len(fits):
         return f" No size that was simulated is shown to be within {inside} of the limit."
-    return f" {subject} can be used, to {inside}, from n = {population(max(sizes))}."
+    size = population(max(sizes))
+    return f" {subject} can be used, to {inside}, from n = {size}, if not sooner."
 
 
 def _advice(run: RunSummary, found: Sequence[Finding], seconds: Mapping[Finding, float]) -> str:

@@ -47,7 +47,11 @@ def fit_cells(fit: Fit) -> list[str]:
 
 def claim_label(reference: Reference) -> str:
     is_named = reference.kind == "claim" and reference.for_contrast != "print"
-    return f" ({reference.label[:30]})" if is_named else ""
+    return f" ({shortened(reference.label)})" if is_named else ""
+
+
+def shortened(label: str) -> str:
+    return label if len(label) <= 30 else f"{label[:27]}..."
 
 
 def usable_from(fit: Fit) -> str:

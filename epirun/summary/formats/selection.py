@@ -141,12 +141,19 @@ def within_lines(groups: Mapping[str, Sequence[S]], lines: int) -> dict[str, lis
         if 1 + size(name, most) > lines_left:
             break
         kept.add(name)
-    chosen = {id(row) for name in kept for row in ranked[name][: size(name, most)]}
+    chosen = {id(row) for name in kept for row in _first(ranked[name], size(name, most))}
     return {
         name: [row for row in rows if id(row) in chosen]
         for name, rows in groups.items()
         if name in kept
     }
+
+
+def _first(ranked: Sequence[S], count: int) -> list[S]:
+    """Of the rows by type, all or none: the first few types would pass for the answer."""
+    is_cut = any(rank(row) == _BY_TYPE for row in ranked[count:])
+    kept = [row for row in ranked[:count] if not (is_cut and rank(row) == _BY_TYPE)]
+    return kept or list(ranked[:count])
 
 
 def _fails(row: Comparison | Fit | Difference) -> bool:

@@ -9,7 +9,7 @@ from epirun.models.cell import Cell, describe, with_bare_case
 from epirun.models.predictions import Reference, Statistic
 from epirun.summary.formats import selection
 from epirun.summary.formats.rounding import span, to_error, with_interval
-from epirun.summary.formats.row_text import bound, off_by, verdict_word, within
+from epirun.summary.formats.row_text import bound, off_by, shortened, verdict_word, within
 from epirun.summary.run_summary import RunSummary
 from epirun.summary.verdicts.comparisons import Comparison
 from epirun.summary.verdicts.differences import Difference
@@ -76,18 +76,22 @@ def verdict_line(fit: Fit, group: str = "") -> Line:
 
 
 def difference_line(row: Difference, group: str = "") -> Line:
-    more = row.theory, row.baseline.interval.value, row.own.interval.value
-    value, low, high, theory, baseline, own = with_interval(*row.difference, *more)
+    """Cases averted are a difference and no more: there is no such number in either case."""
+    value, low, high, theory = with_interval(*row.difference, row.theory)
+    line = Line(group, row.statistic, value, low, high, theory)
+    if row.is_averted:
+        return line
+    sides = row.baseline.interval, row.own.interval
+    baseline, own = (to_error([value], (high - low) / 2)[0] for value, low, high in sides)
     ratio = ""
     if row.ratio:
-        [ratio] = to_error([row.ratio.value], max((row.ratio.high - row.ratio.low) / 2, 0.005))
-    return Line(
-        group, row.statistic, value, low, high, theory, baseline=baseline, estimate=own, ratio=ratio
-    )
+        error = max((row.ratio.high - row.ratio.low) / 2, 0.005)
+        [ratio] = to_error([row.ratio.value], error)
+    return replace(line, baseline=baseline, estimate=own, ratio=ratio)
 
 
 def _source(reference: Reference) -> str:
-    return reference.label if reference.kind != "none" else ""
+    return shortened(reference.label) if reference.kind != "none" else ""
 
 
 def _names(cells: Sequence[Cell], apart: Sequence[str] = ()) -> Callable[[Cell], str]:
@@ -98,17 +102,29 @@ def _names(cells: Sequence[Cell], apart: Sequence[str] = ()) -> Callable[[Cell],
 
 
 def _verdicts(run: RunSummary) -> Iterator[Line]:
-    """On limits, and on whatever must hold in a cell. With one n, on the cells."""
-    fits = selection.main_fits(run)
+    """On limits, and on whatever must hold in a cell. With one n, on the cells.
+
+    The user's claims come first. A limit of the model's that has no bracket is left out.
+    """
     series, cells = _names(run.experiment.cells, ["n"]), _names(run.experiment.cells)
-    yield from (verdict_line(fit, series(fit.last.cell)) for fit in fits)
+    fits = [fit for fit in selection.main_fits(run) if fit.series or fit.last.reference.is_users]
+    lines = [(fit.last, verdict_line(fit, series(fit.last.cell))) for fit in fits]
+    claims = {each.row: each for claim in run.findings for each in claim}
     for row in selection.main_estimates(run):
         if selection.is_verdict(row) or not (fits or row.test.untested):
-            distance = row.distance(*row.estimate.interval)
-            extent = off_by if row.verdict in ("differs", "close") and distance.least else within
-            is_bounded = not (row.reference.side or row.is_law) and distance.most < 1e6
-            line = estimate_line(row, cells(row.cell))
-            yield replace(line, bound=extent(distance) if is_bounded else "")
+            interval = claims[row].interval if row in claims and row.reference.is_binding else None
+            lines.append((row, _cell_verdict(row, cells(row.cell), interval)))
+    return (line for _, line in sorted(lines, key=lambda pair: not pair[0].reference.is_users))
+
+
+def _cell_verdict(row: Comparison, group: str, interval: tuple[float, float] | None) -> Line:
+    """``interval`` is that on which a claim was judged."""
+    if interval:
+        row = replace(row, estimate=replace(row.estimate, ci_low=interval[0], ci_high=interval[1]))
+    distance = row.distance(*row.estimate.interval)
+    extent = off_by if row.verdict in ("differs", "close") and distance.least else within
+    is_bounded = not (row.reference.side or row.is_law) and distance.most < 1e6
+    return replace(estimate_line(row, group), bound=extent(distance) if is_bounded else "")
 
 
 def _estimates(run: RunSummary) -> Iterator[Line]:

@@ -115,8 +115,12 @@ def _latex_number(text: str) -> str:
 
 
 def _latex(table: ShortTable) -> str:
-    # A page has no room for the bound, which the interval gives anyway.
-    columns = {name: heading for name, heading in table.columns.items() if name != "bound"}
+    # A page has no room for these, which follow from the other columns.
+    columns = {
+        name: heading
+        for name, heading in table.columns.items()
+        if name not in ("bound", "estimate")
+    }
     width = 1 + len(columns)
 
     def across(text: str) -> str:
@@ -132,14 +136,14 @@ def _latex(table: ShortTable) -> str:
     header = [escaped(each, "latex") for each in ("statistic", *columns.values())]
     text = [
         r"% Needs \usepackage{booktabs}.",
-        rf"{{\small\begin{{tabular}}{{{sides}}}",
+        rf"{{\footnotesize\setlength{{\tabcolsep}}{{4pt}}\begin{{tabular}}{{{sides}}}",
         r"\toprule",
     ]
     text.append(" & ".join(each[0].upper() + each[1:] for each in header) + r" \\")
     for heading, lines in _groups(table):
         text += [r"\midrule", *[across(rf"\emph{{{escaped(heading, 'latex')}}}")] * bool(heading)]
         text += map(row, lines)
-    text += [r"\bottomrule", *[across(rf"\footnotesize $^*${_STAR}")] * _has_star(table)]
+    text += [r"\bottomrule", *[across(rf"$^*${_STAR}")] * _has_star(table)]
     return "\n".join([*text, r"\end{tabular}}"])
 
 

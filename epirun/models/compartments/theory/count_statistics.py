@@ -66,6 +66,9 @@ def path_statistics(study: Study, *, are_headlines: bool) -> Iterator[Statistic]
         counts = Counts(study, study.times[index], is_final=False)
         for name in model.compartments:
             mean, variance = counts.statistics(name, Variable.on_path(name, study.times, index))
+            if not (study.has_many_cases or study.is_linear):
+                # From a few cases, a count at a fixed time does not grow with n.
+                mean, variance = mean.unscaled(), variance.unscaled()
             is_known = any(not each.untested for each in mean.references)
             yield replace(mean, headline=name == leading and is_known and are_headlines)
             yield variance

@@ -101,6 +101,10 @@ def _with_overall(study: Study, statistics: list[Statistic]) -> list[Statistic]:
         dying = Statistic("mean(final_size)", (size,), references=_dying(study), headline=True)
         unscaled = [dying, Statistic("var(final_size)", (size,) * 2, headline=True)]
         others = [each for each in statistics if each.name not in (dying.name, "var(final_size)")]
+        # Nothing grows with n here.
+        others = [
+            each.unscaled() if each.scale and not _has_value(each) else each for each in others
+        ]
         return [*unscaled, *(replace(each, headline=each.name == "p_major") for each in others)]
     if study.given == "all":
         return statistics
@@ -117,6 +121,10 @@ def _with_overall(study: Study, statistics: list[Statistic]) -> list[Statistic]:
     for name in ("peak", "duration") if study.model.peak else ("duration",):
         overall.append(Statistic(f"mean({name})", (Variable.column(name),)))
     return statistics + overall
+
+
+def _has_value(statistic: Statistic) -> bool:
+    return any(each.value is not None for each in statistic.references)
 
 
 def _dying(study: Study) -> list[Reference]:
