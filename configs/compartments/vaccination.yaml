@@ -29,5 +29,7 @@ cases:                   # the two age groups are about as large
 baseline: nobody
 
 figures:
+  - attack_rates
   - incidence
+  - paths_by_type
   - {kind: estimates, along: case, of: [attack_rate, "attack_rate[5-17]", "attack_rate[65+]"]}
