@@ -3,9 +3,8 @@
 from matplotlib.figure import Figure
 
 from epirun.config.analysis import FigureRequest
-from epirun.figures import style
+from epirun.figures import labels, style
 from epirun.figures.view import RunView
-from epirun.models.cell import describe, with_bare_case
 
 _SHOWN = {"attack_rate": "attack rate", "p_major": "P(major)"}
 
@@ -28,11 +27,6 @@ def take_off(view: RunView, request: FigureRequest) -> Figure | None:
                 axes.plot(x, row.reference.value or 0, "k_", markersize=14, label="limit")
         look = style.series_style(index) | {"linestyle": "", "label": f"{label}, simulated"}
         axes.errorbar(places, values, list(zip(*errors, strict=True)) or None, **look)
-    others = [{key: new for key, new in each.cell.labels.items() if key != "n"} for each in cells]
-    names = [
-        with_bare_case(describe(each)) or cell.title
-        for each, cell in zip(others, cells, strict=True)
-    ]
-    style.name_ticks(axes, names)
+    style.name_ticks(axes, labels.apart([cell.cell for cell in cells], ["n"]))
     axes.set(ylabel="share of people, or chance", ylim=(0, 1))
     return figure

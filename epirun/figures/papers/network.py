@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from epirun.config.analysis import FigureRequest
-from epirun.figures import style
+from epirun.figures import labels, style
 from epirun.figures.style import THEORY
 from epirun.figures.take_off import take_off as take_off
 from epirun.figures.view import RunView
@@ -47,12 +47,13 @@ def degrees(view: RunView, request: FigureRequest) -> Figure | None:
     if not cells:
         return None
     figure, (shares, risks) = style.panels(2)
+    names = labels.apart([cell.cell for cell in cells], ["n"])
     for index, cell in enumerate(cells):
         at, colour = limits(cell.parameters), style.series_style(index)["color"]
         is_shown = (at.degrees.chances > _LEAST_SHARE) & (at.degrees.values > 0)
         k = at.degrees.values[is_shown]
         look = THEORY | {"color": colour, "marker": "o", "markersize": 2.5}
-        shares.loglog(k, at.degrees.chances[is_shown], **look, label=cell.title)
+        shares.loglog(k, at.degrees.chances[is_shown], **look, label=names[index])
         risks.semilogx(k, 1 - (1 - at.seeded) * (1 - at.pressure) ** k, **look)
     shares.set(xlabel="degree", ylabel="share of nodes")
     risks.set(xlabel="degree", ylabel="limit of the attack rate", ylim=(0, 1.04))

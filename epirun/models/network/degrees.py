@@ -62,15 +62,14 @@ class Degrees:
             np.polynomial.chebyshev.chebpts1(_POINTS_IN_BAND),
         )
         for k, chances in zip(
-            np.split(1.0 * self.values, cuts), np.split(self.chances, cuts), strict=True
+            np.split(self.values.astype(float), cuts), np.split(self.chances, cuts), strict=True
         ):
             if len(k) > 2 * len(unit):
                 middle, half = (k[-1] + k[0]) / 2, (k[-1] - k[0]) / 2
                 moments = chances @ basis((k - middle) / half, len(unit) - 1)
-                k, chances = (
-                    middle + half * unit,
-                    np.linalg.solve(basis(unit, len(unit) - 1).T, moments),
-                )
+                k = np.asarray(middle + half * unit, dtype=np.float64)
+                at_points = basis(unit, len(unit) - 1).T
+                chances = np.linalg.solve(at_points, moments).astype(np.float64)
             points.append(k)
             weights.append(chances)
         return Atoms(np.concatenate(points), np.concatenate(weights))

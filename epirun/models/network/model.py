@@ -35,6 +35,7 @@ class Network(Model[NetworkParameters]):
         alignment.ORIGIN: alignment.ORIGIN_HELP,
         "paths": "susceptible, exposed, infectious and removed.",
     }
+    column_labels = {"exposed": "number exposed", "infected[K]": "infection of node {K}"}
     theorems = {
         "Branching process": "With degree: R0, the growth rate, P(major) and minor outbreaks.",
         "Ball 2021": "With degree: the attack rate, and the variance for either allocation.",

@@ -18,6 +18,7 @@ from epirun.models.network.theory.messages import Bound
 from tests.commands import ended, epirun_process
 from tests.models.network.cases import DISEASE, FIVE, NINE, OFFICE, A
 from tests.support import ROOT, config, table
+from tests.test_docs import blocks
 
 POWER_LAW = {"dist": "power_law", "exponent": 2.5}
 
@@ -69,6 +70,7 @@ def test_what_would_not_fit_in_memory_is_refused(top):
         FIVE | {"initial_nodes": list("abcde")},
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*even the lightest edge")
 def test_extremes_run_and_reject_nothing(parameters):
     assert epirun.summarize(run(parameters, overrides={"times": [0, 1, 50]})).passed
 
@@ -135,6 +137,14 @@ def test_a_bound_on_a_chance_fails_only_from_its_own_side(monkeypatch, factor, p
     rows = epirun.summarize(run(OFFICE | {"track": [15, 17]})).comparisons
     risks = rows[rows.statistic.str.contains("infected")]
     assert (set(risks.verdict) == {"agrees"}) == passes
+
+
+def test_the_manuals_configs_run():
+    for index, (_, text) in enumerate(blocks("docs/models/network.md", "yaml")):
+        Path("study.yaml").write_text(text)
+        assert epirun.summarize(
+            epirun.simulate("study.yaml", replicates=50, seed=1, out=str(index))
+        ).passed
 
 
 def test_the_stored_run_of_a_given_graph():

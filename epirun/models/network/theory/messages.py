@@ -59,14 +59,14 @@ def bound(p: NetworkParameters) -> Bound:
     spared = np.ones((p.n, len(choices)), np.bool_)
     spared[choices, np.arange(len(choices))[:, None]] = False
 
-    logs = np.zeros((count, len(choices)))
+    logs = risk = np.zeros((count, len(choices)))
     for _ in range(min(_MOST_PASSES, int(_MOST_UPDATES / logs.size))):
         totals = np.asarray(into @ logs)
         others = np.minimum(totals[sources] - logs[reverse] * has_reverse[:, None], 0)
-        risk = fires * np.where(spared[sources], -np.expm1(others), 1)
-        logs, before = np.log1p(-np.minimum(risk, 1 - 1e-16)), logs
+        risk, before = fires * np.where(spared[sources], -np.expm1(others), 1), risk
+        logs = np.log1p(-np.minimum(risk, 1 - 1e-16))
         # Relative, since a tiny risk that is still growing may yet become a large one.
-        if np.all(before - logs <= -_SETTLED * logs * np.exp(-logs)):
+        if np.all(risk - before <= _SETTLED * risk):
             chances = np.where(spared, -np.expm1(np.asarray(into @ logs)), 1).mean(axis=1)
             graph = csr_array((np.ones(count), targets, starts), shape=(p.n, p.n))
             pairs = count - int(has_reverse.sum()) // 2
