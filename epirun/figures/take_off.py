@@ -6,7 +6,7 @@ from epirun.config.analysis import FigureRequest
 from epirun.figures import labels, style
 from epirun.figures.view import RunView
 
-_SHOWN = {"attack_rate": "attack rate", "p_major": "P(major)"}
+_SHOWN = {"attack_rate": "attack rate", "p_major": "chance of a major outbreak"}
 
 
 def take_off(view: RunView, request: FigureRequest) -> Figure | None:
@@ -25,7 +25,7 @@ def take_off(view: RunView, request: FigureRequest) -> Figure | None:
                 errors.append((max(value - low, 0), max(high - value, 0)))
             if row and row.reference.kind == "limit":
                 axes.plot(x, row.reference.value or 0, "k_", markersize=14, label="limit")
-        look = style.series_style(index) | {"linestyle": "", "label": f"{label}, simulated"}
+        look = style.series_style(index) | {"linestyle": "", "label": label}
         axes.errorbar(places, values, list(zip(*errors, strict=True)) or None, **look)
     style.name_ticks(axes, labels.apart([cell.cell for cell in cells], ["n"]))
     axes.set(ylabel="share of people, or chance", ylim=(0, 1))
