@@ -41,6 +41,7 @@ figures-infector: ## ... of the paper on who is the infector
 figures-dynamic-graph: ## ... of the dynamic-graph paper
 figures-compartments: ## ... of the compartment models
 figures-network: ## ... of epidemics on networks
+figures-households: ## ... of epidemics in households
 
 define paper
 .PHONY: figures-$(subst _,-,$(1))
@@ -68,6 +69,7 @@ bench: $(READY) .venv-peers/.ready ## Measure speed and memory, against peers to
 	$(BIN)/python -m compileall -q epirun  # As pip does for an installed copy.
 	$(BIN)/python benchmarks/against_peers.py $(CURDIR)/.venv-peers/bin/python
 	$(BIN)/python -m benchmarks.networks $(CURDIR)/.venv-peers/bin/python
+	$(BIN)/python -m benchmarks.households
 	$(BIN)/python benchmarks/cost_by_size.py
 	$(BIN)/python -m benchmarks.leaping_engines
 	$(BIN)/python -m benchmarks.peak_memory

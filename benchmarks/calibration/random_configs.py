@@ -8,6 +8,7 @@ import numpy as np
 
 from benchmarks.calibration.in_memory import Config, planned
 from benchmarks.calibration.random_compartments import compartments
+from benchmarks.calibration.random_households import households
 from benchmarks.calibration.random_networks import network
 from epirun.errors import InputError
 
@@ -211,6 +212,7 @@ GENERATORS: dict[str, Callable[[Dice], Config]] = {
         plain_plugin,
         compartments,
         network,
+        households,
     )
 }
 

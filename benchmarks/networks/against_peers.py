@@ -67,7 +67,7 @@ def write_graph(file: Path, n: int, count: int) -> None:
             stream.writelines(map("{} {}\n".format, (batch // n).tolist(), (batch % n).tolist()))
 
 
-def own_side(config: dict):
+def own_side(config: dict, warm_up: int = 64):
     """A function of the replicates and a seed, which returns the seconds and the final sizes."""
     experiment, Budget.seconds = read_experiment(config, to_simulate=True), 0
     [cell] = experiment.cells
@@ -79,7 +79,7 @@ def own_side(config: dict):
         )
         return time.process_time() - start, found.final["final_size"]
 
-    run(64, 0)
+    run(warm_up, 0)
     return run
 
 

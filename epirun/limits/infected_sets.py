@@ -8,6 +8,8 @@ it starts there and nobody in it would pass it out. Split that event by the set 
 A set is a number, with a bit for each person.
 """
 
+import math
+
 import numpy as np
 
 from epirun.arrays import Bools, Floats
@@ -25,6 +27,12 @@ def seconds_for(n: int) -> float:
 def members(n: int) -> Bools:
     """A row for each set, and a column for each person."""
     return np.asarray((np.arange(1 << n)[:, None] >> np.arange(n)) & 1 == 1)
+
+
+def holds_uniform_first_cases(n: int, count: int) -> Floats:
+    """The chance of that, for each set."""
+    ways = np.array([math.comb(size, count) for size in range(n + 1)])
+    return np.asarray(ways[members(n).sum(axis=1)] / ways[-1])
 
 
 def law_of_sets(rates: Floats, period: Distribution, starts_inside: Floats) -> Floats:

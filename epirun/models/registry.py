@@ -8,11 +8,11 @@ from epirun.models.model import Model
 
 RESERVED_NAMES = ("reed_frost", "coupon", "multistage", "infector", "dynamic_graph")
 """Any other model gives way to an installed plug-in of its name, which may be older than it."""
-NAMES = (*RESERVED_NAMES, "compartments", "network")
+NAMES = (*RESERVED_NAMES, "compartments", "network", "households")
 STARTERS = {
     **{name: (name, "starter.yaml") for name in RESERVED_NAMES},
     "compartments": ("compartments", "starters/seir.yaml"),
-    "network": ("network", "starter.yaml"),
+    **{name: (name, "starter.yaml") for name in ("network", "households")},
     **{
         name: ("compartments", f"starters/{name}.yaml")
         for name in ("sir", "seir", "sirs", "seir_by_age")

@@ -18,7 +18,7 @@ def test_a_run_of_format_1(name):
     rows = epirun.load("run")
     assert rows.groupby("cell").size().tolist() == [30, 30]
     assert_frame_equal(rows, pd.read_parquet("run/replicates"))
-    if name not in ("reed_frost", "vaccination"):
+    if name not in ("reed_frost", "households", "vaccination"):
         assert len(epirun.load("run", "paths")) == 120
     summary = epirun.summarize("run")
     assert summary.passed

@@ -74,10 +74,14 @@ def overlapping(limits: Limits) -> str:
 
 def largest_minor(limits: Limits) -> float:
     """The size that a minor outbreak passes far more rarely than a major one happens."""
-    usual, tail = _minor_sizes(limits)
-    size, rarity = 1.0, -math.log(max(limits.p_major, 1e-16))
+    return beyond_minor(*_minor_sizes(limits), limits.p_major, limits.attack_rate)
+
+
+def beyond_minor(usual: float, tail: float, p_major: float, attack_rate: float) -> float:
+    """The same, from a minor outbreak's mean size and the scale of its exponential tail."""
+    size, rarity = 1.0, -math.log(max(p_major, 1e-16))
     for _ in range(4):
-        size = max(usual + tail * (certainty(2 * size / limits.attack_rate) + rarity), 1.0)
+        size = max(usual + tail * (certainty(2 * size / attack_rate) + rarity), 1.0)
     return size
 
 

@@ -1,7 +1,5 @@
 """The large-n limits on a configuration graph (Ball 2021). All follow from the law of degrees."""
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -11,6 +9,7 @@ from epirun.arrays import Floats
 from epirun.laws.distributions import Atoms, Distribution
 from epirun.laws.transmissions import edge_chance
 from epirun.limits.branching import CRITICAL_MARGIN
+from epirun.limits.roots import largest_root
 from epirun.models.network.degrees import Degrees, whole_counts
 from epirun.models.network.parameters import NetworkParameters
 
@@ -61,7 +60,7 @@ class NetworkLimits:
         """The chance that a given edge brings infection in the end."""
         if not (self.seeded or self.can_grow):
             return 0.0
-        return _largest_root(lambda y: self.p * float(self.reached(y)))
+        return largest_root(lambda y: self.p * float(self.reached(y)))
 
     @cached_property
     def attack_rate(self) -> float:
@@ -73,7 +72,7 @@ class NetworkLimits:
     @cached_property
     def survival(self) -> float:
         """The chance that the line of a case after the first ones never dies out."""
-        return _largest_root(lambda y: self._passes_on(self.excess, y)) if self.can_grow else 0.0
+        return largest_root(lambda y: self._passes_on(self.excess, y)) if self.can_grow else 0.0
 
     @cached_property
     def first_survival(self) -> float:
@@ -157,17 +156,6 @@ def _composed(coefficients: Floats, series: Floats) -> Floats:
         total = np.convolve(total, series)[: len(series)].astype(np.float64)
         total[0] += coefficient
     return total
-
-
-def _largest_root(concave: Callable[[float], float]) -> float:
-    """Of y = concave(y), up to 1. By bisection in log y, as the root can be tiny."""
-    low, high = -80.0, 0.0
-    for _ in range(56):
-        middle = (low + high) / 2
-        low, high = (
-            (middle, high) if concave(math.exp(middle)) > math.exp(middle) else (low, middle)
-        )
-    return math.exp(high)
 
 
 def limits(p: NetworkParameters) -> NetworkLimits:

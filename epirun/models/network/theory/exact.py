@@ -31,8 +31,7 @@ def on_graph(p: NetworkParameters, seconds: float) -> ExactLaw | None:
     if (first := p.first_nodes) is not None:
         starts_inside = np.asarray(inside[:, first].all(axis=1), dtype=float)
     else:
-        ways = np.array([math.comb(size, p.first_cases) for size in range(p.n + 1)])
-        starts_inside = ways[sizes] / ways[-1]
+        starts_inside = infected_sets.holds_uniform_first_cases(p.n, p.first_cases)
     rates *= p.rate
     law = infected_sets.law_of_sets(rates, p.infectious_period, starts_inside)
     columns = final_columns(p, sizes[law > 0], inside[law > 0][:, list(p.tracked.values())])

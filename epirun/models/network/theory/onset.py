@@ -50,11 +50,7 @@ def largest_minor(at: NetworkLimits) -> float:
     """The size that a minor outbreak passes far more rarely than a major one happens."""
     if math.isinf(tail := _tail(at)):
         return math.inf
-    size, rarity = 1.0, -math.log(max(at.p_major, 1e-16))
-    for _ in range(4):
-        rare = tail * (onset.certainty(2 * size / at.attack_rate) + rarity)
-        size = max(float(at.minor_cumulants[0]) + rare, 1.0)
-    return size
+    return onset.beyond_minor(float(at.minor_cumulants[0]), tail, at.p_major, at.attack_rate)
 
 
 def for_major(at: NetworkLimits, n: int) -> str:

@@ -1,0 +1,1 @@
+"""Final sizes with two levels of mixing, from counts of households."""

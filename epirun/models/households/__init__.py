@@ -1,0 +1,1 @@
+"""SIR with two levels of mixing: within households, and between all people."""

@@ -1,0 +1,142 @@
+"""The large-n limits with two levels of mixing (Ball, Mollison and Scalia-Tomba 1997)."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from epirun.arrays import Floats
+from epirun.laws.distributions import Distribution
+from epirun.limits.branching import CRITICAL_MARGIN
+from epirun.limits.roots import largest_root
+from epirun.models.households.one_household import Numbers, from_one_case, mean_outbreaks, outbreak
+from epirun.models.households.parameters import HouseholdParameters
+
+_STEP = 1e-30
+
+
+@dataclass(frozen=True, eq=False)
+class HouseholdLimits:
+    amounts: tuple[float, ...]
+    """Households by size, from 0, in any unit."""
+    rates: tuple[float, ...]
+    global_rate: float
+    period: Distribution
+    first_cases: int
+    outside: float
+
+    @cached_property
+    def per_person(self) -> dict[int, float]:
+        """The households of each size, divided by n."""
+        people = math.fsum(size * amount for size, amount in enumerate(self.amounts))
+        return {size: amount / people for size, amount in enumerate(self.amounts) if amount}
+
+    @property
+    def contacts(self) -> float:
+        """A case's mean number of global contacts."""
+        return self.global_rate * self.period.expectation()
+
+    def period_moment(self, order: int) -> float:
+        """In units of the mean."""
+        values, weights = self.period.atoms()
+        return float((values / self.period.expectation()) ** order @ weights)
+
+    @cached_property
+    def mean_clump(self) -> float:
+        """The cases in the household of a uniform first case, with no global contacts."""
+        means = mean_outbreaks(self.period, self.rates)
+        return float(sum(size * share * means[size] for size, share in self.per_person.items()))
+
+    @property
+    def r_star(self) -> float:
+        return self.contacts * self.mean_clump
+
+    @property
+    def can_grow(self) -> bool:
+        return self.r_star > 1 + CRITICAL_MARGIN
+
+    def passes_on(self, survival: complex) -> Any:
+        """That some global contact of such a household starts a line, each with this chance."""
+        discount = self.global_rate * survival
+        return sum(
+            size * share * outbreak(self.period, self.rates[size], from_one_case(size), discount)[1]
+            for size, share in self.per_person.items()
+        )
+
+    @cached_property
+    def survival(self) -> float:
+        return largest_root(lambda y: float(self.passes_on(y))) if self.can_grow else 0.0
+
+    @property
+    def p_major(self) -> float:
+        return 1 - (1 - self.survival) ** self.first_cases
+
+    def _start(self, size: int, pressure: Any) -> Numbers:
+        hit = self.outside - (1 - self.outside) * np.expm1(-pressure)
+        counts, escaped = np.arange(size + 1), (1 - self.outside) * np.exp(-pressure)
+        ways = np.array([math.comb(size, count) for count in counts])
+        return np.asarray(ways * hit**counts * escaped ** (size - counts))
+
+    def _infected(self, pressure: Any) -> Any:
+        return sum(
+            share
+            * outbreak(self.period, self.rates[size], self._start(size, pressure))[0]
+            @ np.arange(size + 1)
+            for size, share in self.per_person.items()
+        )
+
+    @cached_property
+    def attack_rate(self) -> float:
+        if not (self.outside or self.can_grow):
+            return 0.0
+        return largest_root(lambda z: float(self._infected(self.contacts * z)))
+
+    def law(self, size: int) -> Floats:
+        """Of the cases in a household of this size."""
+        start = self._start(size, self.contacts * self.attack_rate)
+        return outbreak(self.period, self.rates[size], start)[0]
+
+    def _moments(self, size: int, start: Floats, weight: float) -> tuple[float, float]:
+        """The mean and second moment of K + weight (A / E I - K)."""
+        mean = self.period.expectation()
+        law, cases = (
+            outbreak(self.period, self.rates[size], start, 1j * _STEP / mean)[0],
+            np.arange(size + 1),
+        )
+        first, second = float(law.real @ cases), float(law.real @ cases**2)
+        linked = float(-law.imag / _STEP @ cases) - second
+        return first, second + 2 * weight * linked + weight**2 * (self.period_moment(2) - 1) * first
+
+    @cached_property
+    def variance(self) -> float:
+        """Of the final size, divided by n."""
+        pressure, total = self.contacts * self.attack_rate, 0.0
+        y = min(self.contacts * self._infected(pressure + 1j * _STEP).imag / _STEP, 1 - 1e-12)
+        for size, share in self.per_person.items():
+            first, second = self._moments(size, self._start(size, pressure), y)
+            total += share * (second - first**2)
+        return float(total / (1 - y) ** 2) if total > 1e-13 * self.attack_rate else 0.0
+
+    @cached_property
+    def dying(self) -> tuple[float, float]:
+        """The mean and variance of the final size from one first case, for R* below 1."""
+        r = self.r_star
+        mean = self.mean_clump / (1 - r)
+        # With C global contacts, a household adds K + mean C, which given A is this over 1 - r.
+        second = sum(
+            size * share * self._moments(size, from_one_case(size), r)[1]
+            for size, share in self.per_person.items()
+        )
+        return mean, max((second - self.mean_clump**2) / (1 - r) ** 2 + mean**2 * r, 0) / (1 - r)
+
+
+_limits = lru_cache(maxsize=32)(HouseholdLimits)
+
+
+def limits(p: HouseholdParameters, *, rounded: bool = False) -> HouseholdLimits:
+    """``rounded`` is for the whole numbers of households that there are at this n."""
+    amounts = tuple((p.counts if rounded else p.shares).tolist())
+    rest = p.contact_rate, p.infectious_period, p.first_cases, p.outside_risk
+    return _limits(amounts, p.rates, *rest)

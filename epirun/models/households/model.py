@@ -1,0 +1,113 @@
+"""Epidemics in households, as the rest of epirun sees them."""
+
+import math
+
+import numpy as np
+
+from epirun.engines.households.periods import COUNTED, Spread, spread_of
+from epirun.engines.households.rounds import by_rounds
+from epirun.limits import infected_sets
+from epirun.models.common.costs import check_direct_cost
+from epirun.models.households import direct, outcomes
+from epirun.models.households.limits import limits
+from epirun.models.households.parameters import HouseholdParameters
+from epirun.models.model import Model, Options, Outcomes
+from epirun.models.predictions import ExactLaw, Theory
+
+_VALUES_AT_ONCE = 1 << 22
+
+
+def _spread(p: HouseholdParameters, options: Options) -> Spread | None:
+    """None if it goes person by person."""
+    if options.method == "direct":
+        return None
+    return spread_of(p.infectious_period, p.rates, p.contact_rate)
+
+
+class Households(Model[HouseholdParameters]):
+    title = "SIR with two levels of mixing: within households, and between all people"
+    source = "Ball, Mollison and Scalia-Tomba 1997; Addy, Longini and Haber 1991"
+    version = 1
+    parameters = HouseholdParameters
+    head_counts = ("final_size", "households_infected", "households")
+    column_help = {
+        "final_size": "The number infected, with the first cases.",
+        "major": "Whether final_size is above half of its limit. Always, with outside_risk.",
+        "households_infected": "The households that have a case.",
+        "final_size[SIZE]": "The number infected in households of one size.",
+        "households[SIZE,CASES]": "With table: the households of that size with that many cases.",
+    }
+    column_labels = {
+        "final_size[K]": "cases in households of {K}",
+        "attack_rate[K]": "attack rate in households of {K}",
+        "households[H,K]": "households of {H} with {K} infected",
+        "household_law[H,K]": "share of households of {H} with {K} infected",
+    }
+    theorems = {
+        "Branching process": "R*, P(major), and the size of an outbreak that must die out.",
+        "Household limit": "The attack rates, the law of cases in a household, and the variance.",
+        "Independent households": "With no global contacts, those are exact at any n.",
+        "Exact law": "The law of the final size, for a small n.",
+    }
+    figures = {
+        "by_size": "The attack rate at each size of household.",
+        "within": "The households with each number of cases, with any observed counts.",
+        "take_off": "P(major) beside the attack rate, which it equals only for a constant period.",
+    }
+
+    def columns(self, parameters: HouseholdParameters, options: Options) -> dict[str, type]:
+        counts = outcomes.counts_in(parameters, outcomes.empty_tables(parameters, 0))
+        return {"final_size": int, "major": bool, **dict.fromkeys(counts, int)}
+
+    def seconds_per_replicate(self, parameters: HouseholdParameters, options: Options) -> float:
+        p = parameters
+        if options.method == "direct":
+            return check_direct_cost(direct.seconds(p, "Use 'method: auto', which is exact too."))
+        if (spread := _spread(p, options)) is None:
+            fix = "This period's tail needs it. Lower n, or use a constant or an Erlang period."
+            return direct.seconds(p, fix)
+        at = limits(p)
+        minor = p.first_cases * at.mean_clump / max(1 - at.r_star, p.n ** (-1 / 3))
+        cases = p.n * at.attack_rate or minor
+        pace = max(abs(math.log(max(at.r_star, 1e-9))), 1e-9)
+        rounds = 1 + min(max(2 / pace, 1) * math.log(cases + 1), cases**0.5) * bool(at.r_star)
+        states = sum(size**2 for size in p.sizes) * (spread.stages + 3 * (spread.method == COUNTED))
+        return float(
+            1e-6 + rounds * 3e-9 * len(p.counts) ** 2 + min(2e-8 * rounds * states, 3e-7 * cases)
+        )
+
+    def simulate(
+        self,
+        parameters: HouseholdParameters,
+        options: Options,
+        replicates: int,
+        rng: np.random.Generator,
+    ) -> Outcomes:
+        p, spread, pieces = parameters, _spread(parameters, options), []
+        step = _VALUES_AT_ONCE // len(p.counts) ** 2
+        for start in range(0, replicates, step):
+            tables = outcomes.empty_tables(p, min(step, replicates - start))
+            if spread is None:
+                direct.by_people(p, tables, rng)
+            else:
+                seconds = len(tables) * self.seconds_per_replicate(p, options)
+                by_rounds(p.counts, spread, p.first_cases, p.outside_risk, tables, seconds, rng)
+            pieces.append(outcomes.columns_of(p, tables))
+        return Outcomes(
+            {name: np.concatenate([each[name] for each in pieces]) for name in pieces[0]}
+        )
+
+    def theory(self, parameters: HouseholdParameters, options: Options) -> Theory:
+        from epirun.models.households.theory import theory
+
+        return theory(parameters)
+
+    def exact_law(
+        self, parameters: HouseholdParameters, options: Options, seconds: float
+    ) -> ExactLaw | None:
+        from epirun.models.households.exact import exact_law
+
+        return exact_law(parameters) if infected_sets.seconds_for(parameters.n) <= seconds else None
+
+
+MODEL = Households()
