@@ -239,6 +239,8 @@ def test_the_census_as_published():
     assert "  '8 or more people in household' is read as exactly 8 people." in found.inputs
     with pytest.warns(epirun.ConfigWarning, match="'6\\+' is read as exactly 6"):
         read({1: 5, "6+": 2})
+    with pytest.warns(epirun.ConfigWarning, match="smallest size is 2"):
+        read("size,households\n1 person,about 70\n2 people,50\n3 people,10\n")
 
 
 @pytest.mark.parametrize(

@@ -76,6 +76,10 @@ def _read_sizes(raw: object, types: Types) -> tuple[float, ...]:
         found = _by_size(zip(table.labels, table.values, strict=True))
         for sentence in open_classes(table.labels):
             raw.note(sentence)
+        # A first row with a spoilt number reads as a header.
+        if (least := min(map(size_named, table.labels))) > 1:
+            fix = "If there are none of size 1, add a row with 0. If not, check its first row."
+            raw.doubt(f"its smallest size is {least}.", fix)
         return found
 
 
