@@ -52,14 +52,14 @@ def plot(
     If there are several runs, each gets a folder inside it.
     """
     forms = [format] if isinstance(format, str) or not isinstance(format, Iterable) else [*format]
-    if out is not None and Path(out).suffix[1:].lower() in _NO_DATE:
-        raise InputError(f"{out} is the name of a picture.\n  Name a folder for all the figures.")
     for form in forms:
         if form not in _NO_DATE:
             raise InputError(f"'{form}' is not a format.\n  {suggestion(form, _NO_DATE)}")
     target = None if out is None else user_path(out, "the folder")
     if target and os.path.isfile(target):  # noqa: PTH113 - Path.is_file raises on a long name.
         raise InputError(f"{target} is a file.\n  Give a folder for the figures.")
+    if target and target.suffix[1:].lower() in _NO_DATE:
+        raise InputError(f"{target} is the name of a picture.\n  Give a folder for the figures.")
     written, summaries = [], summarize_runs(path)
     folders = _folders([summary.run.folder for summary in summaries], target)
     for summary, folder in zip(summaries, folders, strict=True):
