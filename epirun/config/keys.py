@@ -55,6 +55,10 @@ _LISTED_TIMES = increasing(NON_NEGATIVE, MOST_TIMES)
 
 
 def _read_times(raw: Any, types: Types) -> tuple[float, ...]:
+    if isinstance(raw, dict) and not is_range(raw):
+        raise Invalid(
+            f"{shown(raw)} is not a range.", "Write it as {from: 0, to: 50, points: 101}."
+        )
     return _LISTED_TIMES.read(range_points(raw) if is_range(raw) else raw, types)
 
 

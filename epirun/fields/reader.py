@@ -131,6 +131,8 @@ def _read_text(raw: object, types: Types) -> str:
 
 
 def _read_mapping(raw: object, types: Types) -> dict[str, Any]:
+    if isinstance(raw, list):
+        raise Invalid(f"{shown(raw)} is not a mapping.", "Write 'name: value' lines, with no '-'.")
     if not isinstance(raw, dict):
         raise Invalid(
             f"{shown(raw)} is not a mapping.", "Write 'key: value', with a space after the colon."

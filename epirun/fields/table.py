@@ -24,6 +24,8 @@ class Table:
     """Further columns that could label it, such as names beside codes."""
     advice: str = ""
     """What to write if it turns out to have the wrong shape."""
+    heading: str = ""
+    """That of a vector's values."""
 
     @property
     def is_named(self) -> bool:

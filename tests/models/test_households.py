@@ -281,6 +281,19 @@ def test_bad_parameters_are_named(sizes, changes, message):
         read(sizes, **changes)
 
 
+@pytest.mark.parametrize(
+    ("sizes", "changes", "message"),
+    [
+        ("size,Persons\n1,70\n2,100\n", {}, "'Persons' is read as households"),
+        ("size,Percent\n1,30\n2,70\n", {}, "100 households, so n is 170"),
+        ([0.3, 0.5], {"n": 1000}, "sum to 0.8"),
+    ],
+)
+def test_a_census_that_may_count_something_else(sizes, changes, message):
+    with pytest.warns(epirun.ConfigWarning, match=message):
+        read(sizes, **changes)
+
+
 def test_the_manuals_config_is_verified():
     Path("study.yaml").write_text(blocks("docs/models/households.md", "yaml")[0][1])
     assert (

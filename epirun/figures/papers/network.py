@@ -11,6 +11,7 @@ from epirun.figures.view import RunView
 from epirun.models.network.limits import limits
 from epirun.models.network.theory.messages import bound
 
+_MOST_NAMED = 15
 _LEAST_SHARE = 1e-6
 
 
@@ -33,6 +34,10 @@ def risk(view: RunView, request: FigureRequest) -> Figure | None:
         if first.any():
             look = style.series_style(1)
             axes.plot(totals[first], chances[first], **look, linestyle="", label="first case")
+        named = p.tracked if len(nodes) <= _MOST_NAMED else ()
+        for column, x, y in zip(named, totals, chances, strict=False):
+            name = column.removeprefix("infected[").removesuffix("]")
+            axes.annotate(name, (x, y), (4, 2), textcoords="offset points", parse_math=False)
         if 0 < 30 * totals.min() < totals.max():
             axes.set_xscale("log")
         measure = "degree" if weights is None else "total weight"

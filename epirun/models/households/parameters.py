@@ -16,6 +16,7 @@ from epirun.models.households.one_household import mean_outbreaks
 from epirun.models.parameters import MOST_PEOPLE, POPULATION, Parameters
 
 _RATE = real(least=0, most=1e12)
+_PUBLISHED_SLACK = 0.025
 _NOT_HERE = {
     "r0": ("this model has R*, which counts households.", "Give 'r_star', or 'global_rate'."),
     "latent_period": ("a latent period changes no final size.", "Remove it."),
@@ -79,7 +80,15 @@ class HouseholdParameters(Parameters):
         given = raw.get("household_sizes")
         found = sizes.open_classes(given) if isinstance(given, dict) else []
         fix = "To end this warning, write it as one size, or as several."
-        return [Invalid(sentence, fix, ("household_sizes",)) for sentence in found]
+        doubts = [Invalid(sentence, fix) for sentence in found]
+        total = math.fsum(self.household_sizes)
+        if total == 100 and raw.get("n") is None:
+            fix = "If they are percentages, add the number of people, as in 'n: 1e6'."
+            doubts.append(Invalid(f"they are read as 100 households, so n is {self.n}.", fix))
+        if max(self.household_sizes) < 1 and abs(total - 1) > _PUBLISHED_SLACK:
+            cause = f"they sum to {total:.3g}, and are scaled to sum to 1."
+            doubts.append(Invalid(cause, "Check that no size is missing."))
+        return [each.under("household_sizes") for each in doubts]
 
     @property
     def first_cases(self) -> int:

@@ -18,6 +18,7 @@ LARGEST = 30
 _WORDS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
 _NUMBER = re.compile(rf"(?<![\w.])-\d+|\d+(?:\.\d+)?|\b(?:{'|'.join(_WORDS)})\b")
 _OPEN = re.compile(r"\+|>|≥|more|over|above|plus|least|\d\s*(-|\N{EN DASH}|to|or)\s*\d")
+_PEOPLE = re.compile(r"person|people|population|resident")
 _COUNTS = list_of(whole(0, 10**12))
 
 
@@ -69,6 +70,9 @@ def _read_sizes(raw: object, types: Types) -> tuple[float, ...]:
         fix = "Write {1: 0.3, 2: 0.7}, a list from size 1, or the name of a file."
         raise Invalid(f"{shown(raw)} does not give households by size.", fix)
     table = raw.table(is_matrix=False)
+    if _PEOPLE.search(heading := table.heading.lower()) and "household" not in heading:
+        fix = "If it counts people, divide each number by its size."
+        raw.doubt(f"the column '{table.heading}' is read as households.", fix)
     with naming_the_file(raw):
         if not table.labels or table.labelling is Labelling.HINTS:
             raw.note("They are taken to be for the sizes 1, 2, and so on.")

@@ -137,4 +137,5 @@ def theory(p: HouseholdParameters) -> Theory:
         statistics if p.outside_risk else [cell.chance(), *statistics],
         too_small=reason if isinstance(reason, TooSmall) else "",
         largest_minor=0.0 if p.outside_risk or cell.untested else onset.largest_minor(at),
+        remark="(observed is drawn by plot, and not tested)" if p.observed else "",
     )

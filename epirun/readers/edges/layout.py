@@ -169,7 +169,7 @@ class Layout:
             f"{{source: {a}, target: {b}, weight: rows}}": "two nodes and a time",
         }
         cause = f"its {counted(len(rest), 'column')} can be read in several ways: {self.body[0]}."
-        if len(rest) > 3 and len(self.body) in (len(rest), len(rest) - 1):
+        if len(self.body) in (len(rest), len(rest) - 1):
             cause += " If it is a matrix, list its edges instead."
         raise _question(cause, choices)
 

@@ -99,7 +99,8 @@ def _down_column(frame: Frame) -> Table:
         kind = "the sum of the columns" if values[1:] else "in the column"
         frame.notes.append(f"The values are {kind} {listed(values)}.")
     numbers = [row[0] if len(row) == 1 else _sum(row) for row in rows]
-    table = Table(numbers, other_labels=tuple(tuple(column.cells) for column in others))
+    other_labels = tuple(tuple(column.cells) for column in others)
+    table = Table(numbers, other_labels=other_labels, heading=values[0].heading)
     if not labels:
         return table
     _doubt_split_thousands(frame, labels, values[0])
