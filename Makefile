@@ -65,7 +65,7 @@ faults: $(READY) ## Break 200 runs at random, and check that each recovers (abou
 	.venv-peers/bin/python -m pip install --quiet --disable-pip-version-check -r $<
 	touch $@
 
-bench: $(READY) .venv-peers/.ready ## Measure speed and memory, against peers too (about 20 minutes)
+bench: $(READY) .venv-peers/.ready ## Measure speed and memory, against peers too (about 30 minutes)
 	$(BIN)/python -m compileall -q epirun  # As pip does for an installed copy.
 	$(BIN)/python benchmarks/against_peers.py $(CURDIR)/.venv-peers/bin/python
 	$(BIN)/python -m benchmarks.networks $(CURDIR)/.venv-peers/bin/python
