@@ -33,21 +33,15 @@ def exact_law(study: Study, seconds: float) -> ExactLaw | None:
     most_states = _ENTRIES_A_SECOND * seconds / chain.changes.shape[1]
     if people > _MOST_PEOPLE or _rough_states(study) > 5 * most_states:
         return None
-    ends = not endless(study.model.transitions)
-    is_open = bool((chain.changes.sum(axis=0) > 0).any())
+    with_size = bool(study.model.infected) and not endless(study.model.transitions)
+    is_open = (chain.changes.sum(axis=0) > 0).any()
+    boxes = [2 * people + 40, 4 * people + 200, 8 * people + 2000] if is_open else [people + 1]
     has_room = _rough_states(study) * (1 + people / 5) < most_states
-    for with_peak in [True] * (bool(study.model.peak) and has_room) + [False]:
-        for box in (
-            [2 * people + 40, 4 * people + 200, 8 * people + 2000] if is_open else [people + 1]
-        ):
-            with suppress(OutOfReach):
-                master = _Master(
-                    study, box, ends and bool(study.model.infected), with_peak, seconds, most_states
-                )
-                if law := master.law():
-                    return law
-                continue
-            break
+    for with_peak in (True, False) if study.model.peak and has_room else (False,):
+        masters = (_Master(study, box, with_size, with_peak, seconds, most_states) for box in boxes)
+        with suppress(OutOfReach):
+            if law := next(filter(None, (master.law() for master in masters)), None):
+                return law
     return None
 
 
