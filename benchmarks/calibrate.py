@@ -65,7 +65,7 @@ _ON_TRUE_THEORY = {
 }
 
 
-def random(count: int = 1200, first: int = 12_000) -> None:
+def random(count: int = 1080, first: int = 12_000) -> None:
     """The method was tuned on the first 1,500 seeds, so it is measured on others."""
     rows: dict[str, Counts] = {}
     for model, counts in Parallel(2)(delayed(of_random_config)(first + k) for k in range(count)):
@@ -146,7 +146,7 @@ def verify_real(seeds: int = 20, first: int = 1000) -> None:
     _print(rows, columns)
 
 
-def verify_random(count: int = 70, first: int = 12_000) -> None:
+def verify_random(count: int = 72, first: int = 12_000) -> None:
     counts = _summed(delayed(verify_studies.of_random_config)(first + k) for k in range(count))
     columns = {
         "Runs with a limit to verify": _count("runs", "configs"),
