@@ -57,7 +57,7 @@ def _default_axis(cells: Sequence[Cell]) -> str | None:
 
 def _figure(view: RunView, request: FigureRequest, *, less_limit: bool) -> Figure | None:
     key = request.along or _default_axis(view.experiment.cells)
-    rows = [row for row in view.summary.comparisons if not row.statistic.name.startswith("law(")]
+    rows = [row for row in view.summary.comparisons if not row.is_law]
     headlines = [row.statistic.name for row in rows if row.statistic.headline]
     if key == "case" and view.chooses_figures and not less_limit:
         # These have a figure of their own.

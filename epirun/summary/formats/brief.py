@@ -1,6 +1,6 @@
 """A run on one screen: what was found, and then the rows that show it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from epirun.english import counted, listed
 from epirun.summary.formats import selection
@@ -46,27 +46,36 @@ def closing(runs: Sequence[RunSummary]) -> str:
 def _run_text(run: RunSummary) -> str:
     """Tables get shorter until the whole fits, since notes and long names take lines too."""
     top = [*title_lines(run), "", *(wrapped(each, "  ") for each in conclusion(run))]
+    fits, changes = selection.main_fits(run), selection.main_differences(run)
+    cells = selection.main_estimates(run)
+    if fits or changes:
+        cells = [row for row in cells if selection.is_verdict(row)]
+    headings = {result.cell: heading_of(result) for result in run.cells}
+    by_case = selection.grouped(changes, lambda row: row.own.cell.title)
+    by_series = selection.grouped(fits, lambda fit: fit.description)
+    by_cell = selection.grouped(cells, lambda row: headings[row.cell])
+    tables = max(sum(map(bool, (fits, changes, cells))), 1)
     for lines in range(_SCREEN, _FEWEST_LINES - 1, -2):
-        text = "\n".join([*top, *_tables(run, lines)]).replace("\n\n\n", "\n\n")
+        each = max(lines // tables, 5)
+        body = _tables(
+            run,
+            selection.within_lines(by_case, each),
+            selection.within_lines(by_series, each),
+            selection.within_lines(by_cell, each),
+        )
+        text = "\n".join([*top, *body]).replace("\n\n\n", "\n\n")
         if text.count("\n") < _SCREEN:
             break
     return text
 
 
-def _tables(run: RunSummary, lines: int) -> Iterator[str]:
-    notes, fits = Notes(most=_MOST_NOTES), selection.main_fits(run)
-    changes, cells = selection.main_differences(run), selection.main_estimates(run)
-    if fits or changes:
-        cells = [row for row in cells if selection.is_verdict(row)]
-    lines = max(lines // max(sum(map(bool, (fits, changes, cells))), 1), 5)
-    headings = {result.cell: heading_of(result) for result in run.cells}
-    by_case = selection.within_lines(
-        selection.grouped(changes, lambda row: row.own.cell.title), lines
-    )
-    by_series = selection.within_lines(selection.grouped(fits, lambda fit: fit.description), lines)
-    by_cell = selection.within_lines(
-        selection.grouped(cells, lambda row: headings[row.cell]), lines
-    )
+def _tables(
+    run: RunSummary,
+    by_case: Mapping[str, Sequence[Difference]],
+    by_series: Mapping[str, Sequence[Fit]],
+    by_cell: Mapping[str, Sequence[Comparison]],
+) -> Iterator[str]:
+    notes = Notes(most=_MOST_NOTES)
     yield from difference_lines(run, by_case)
     yield from fit_lines(run, by_series, notes)
     if by_cell:
@@ -85,6 +94,6 @@ def _tables(run: RunSummary, lines: int) -> Iterator[str]:
 def _cells(row: Comparison, notes: Notes) -> Row:
     line = estimate_line(row)
     label = statistic_label(line.statistic) + claim_label(row.reference)
-    label += " print" * (row.reference.for_contrast == "print")
+    label += " print" * row.reference.is_misprint
     verdict = line.verdict and notes.cite(line.verdict, row.test.untested)
     return [label, line.value or "-", line.interval, line.theory, verdict]

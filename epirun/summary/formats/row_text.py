@@ -41,12 +41,12 @@ def fit_cells(fit: Fit) -> list[str]:
     limit, error = fit.extrapolated, fit.mcse
     reference = fit.last.reference
     label = statistic_label(fit.last.statistic)
-    label += " print" if reference.for_contrast == "print" else claim_label(reference)
+    label += " print" if reference.is_misprint else claim_label(reference)
     return [label, _estimate(limit, error), theory_text(fit.last, error)]
 
 
 def claim_label(reference: Reference) -> str:
-    is_named = reference.kind == "claim" and reference.for_contrast != "print"
+    is_named = reference.kind == "claim" and not reference.is_misprint
     return f" ({shortened(reference.label)})" if is_named else ""
 
 

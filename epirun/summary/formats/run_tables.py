@@ -77,7 +77,7 @@ def footnotes(rows: Sequence[Comparison | Fit | Difference]) -> Iterator[str]:
     if any(row.statistic.given == "major" for row in plain):
         yield "* Over major outbreaks only."
     references = [row.reference for row in plain if isinstance(row, Comparison)]
-    if printed := {each.source for each in references if each.for_contrast == "print"}:
+    if printed := {each.source for each in references if each.is_misprint}:
         yield wrapped(f"print: For contrast, {listed(sorted(printed))}.", "   ")
     if assumed := assumption([row for row in rows if isinstance(row, Fit)]):
         yield wrapped(assumed, "   ")
